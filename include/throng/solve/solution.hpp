@@ -1,0 +1,51 @@
+/// Values for a problem's unknowns.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "throng/space/field.hpp"
+
+namespace throng {
+
+/// Fields and constants are in the Problem's order, hidden ones included.
+struct Solution {
+  struct NamedField {
+    std::string name;
+    bool hidden = false;
+    bool logarithmic = false;  ///< `field` is the logarithm of what `name` stands for.
+    std::shared_ptr<const Field> field;
+  };
+  struct NamedConstant {
+    std::string name;
+    bool hidden = false;
+    double value = 0;
+  };
+
+  Domain domain;
+  std::vector<NamedField> fields;
+  std::vector<NamedConstant> constants;
+
+  /// Collective. Field `f` as the user knows it, with any logarithm undone, at this rank's points.
+  [[nodiscard]] std::vector<double> values(int f, ConstMatrixView points) const;
+  /// Collective. The same at this rank's share of a grid.
+  [[nodiscard]] std::vector<double> values(int f, const Grid& grid) const;
+
+  /// Collective. A column for each operator, each applied to the field that it names.
+  [[nodiscard]] Matrix apply(std::span<const Operator> operators, ConstMatrixView points) const;
+  [[nodiscard]] Matrix apply(std::span<const Operator> operators, const Grid& grid) const;
+
+  [[nodiscard]] std::vector<double> constant_values() const;
+};
+
+struct Problem;
+
+/// Gives `fields` and `constants` the names that they have in `problem`.
+Solution name_solution(const Problem& problem, std::vector<std::shared_ptr<const Field>> fields,
+                       std::span<const double> constants);
+
+/// The problem's first guess. Its fields give plain values only, and cannot be saved.
+Solution guessed_solution(const Comm& comm, const Problem& problem);
+
+}  // namespace throng

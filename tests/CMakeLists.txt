@@ -1,0 +1,44 @@
+find_package(GTest REQUIRED)
+
+# What lets a test start MPI anywhere: as root, on more ranks than cores, beside other tests.
+function(throng_test_properties name ranks)
+  set(scratch ${CMAKE_CURRENT_BINARY_DIR}/scratch/${name})
+  file(MAKE_DIRECTORY ${scratch})
+  set_tests_properties(${name} PROPERTIES PROCESSORS ${ranks} TIMEOUT 600
+                       WORKING_DIRECTORY ${scratch})
+  set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT
+    OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    OMPI_MCA_rmaps_base_oversubscribe=true OMPI_MCA_hwloc_base_binding_policy=none
+    OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_orte_tmpdir_base=${scratch}
+    OPENBLAS_NUM_THREADS=1 PETSC_OPTIONS=-skip_petscrc)
+endfunction()
+
+add_library(unit_main OBJECT unit/main.cpp)
+target_link_libraries(unit_main PUBLIC throng_parallel GTest::gtest)
+
+# One program for each folder of src/. Those that communicate run on 1, 2 and 3 ranks.
+foreach(layer base parallel linalg expr model space solve io)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS unit/${layer}/*.cpp)
+  if(NOT sources)
+    continue()
+  endif()
+  add_executable(unit_${layer} ${sources})
+  target_link_libraries(unit_${layer} PRIVATE unit_main throng_${layer})
+  target_compile_options(unit_${layer} PRIVATE -O1)
+  target_compile_definitions(unit_${layer} PRIVATE THRONG_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+  set(rank_counts 1 2 3)
+  if(layer MATCHES "base|expr|model")
+    set(rank_counts 1)
+  endif()
+  foreach(ranks ${rank_counts})
+    add_test(NAME unit.${layer}.${ranks} COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}
+             ${ranks} $<TARGET_FILE:unit_${layer}> --gtest_brief=1)
+    throng_test_properties(unit.${layer}.${ranks} ${ranks})
+  endforeach()
+endforeach()
+
+file(GLOB suites CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(suite ${suites})
+  cmake_path(GET suite PARENT_PATH folder)
+  add_subdirectory(${folder})
+endforeach()
