@@ -1,0 +1,50 @@
+#include "throng/linalg/blas.hpp"
+
+#include <petscsys.h>
+
+#include <cmath>
+
+#include "fortran.hpp"
+
+namespace throng {
+
+void gemm(Transpose ta, Transpose tb, double alpha, ConstMatrixView a, ConstMatrixView b,
+          double beta, MatrixView c) {
+  if (c.rows == 0 || c.columns == 0) return;
+  const Index depth = ta == Transpose::no ? a.columns : a.rows;
+  if (depth == 0) {
+    for (Index j = 0; j < c.columns; ++j) {
+      for (double& value : c.column(j)) value = beta == 0 ? 0 : beta * value;
+    }
+    return;
+  }
+  if (c.columns == 1) {  // dgemm would pack all of A to use it once.
+    const Index step = tb == Transpose::no ? 1 : b.stride;
+    if (beta == 0) fill(c, 0);
+    fortran::call(fortran::dgemv_, ta, a.rows, a.columns, alpha, a, b.data, step, beta, c.data, 1);
+  } else {
+    fortran::call(fortran::dgemm_, ta, tb, c.rows, c.columns, depth, alpha, a, b, beta, c);
+  }
+  PetscLogFlops(2.0 * c.rows * c.columns * depth);
+}
+
+bool cholesky(MatrixView a) {
+  if (a.rows == 0) return true;
+  int info = 0;
+  fortran::call(fortran::dpotrf_, 'L', a.rows, a, &info);
+  PetscLogFlops(std::pow(a.rows, 3) / 3);
+  // Not every LAPACK stops at a NaN, but one anywhere in the triangle reaches the diagonal.
+  for (Index i = 0; i < a.rows; ++i) {
+    if (!std::isfinite(a(i, i))) return false;
+  }
+  return info == 0;
+}
+
+void cholesky_solve(ConstMatrixView l, MatrixView b) {
+  if (b.rows == 0 || b.columns == 0) return;
+  int info = 0;
+  fortran::call(fortran::dpotrs_, 'L', b.rows, b.columns, l, b, &info);
+  PetscLogFlops(2.0 * b.rows * b.rows * b.columns);
+}
+
+}  // namespace throng
