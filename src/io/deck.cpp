@@ -1,0 +1,187 @@
+#include "throng/io/deck.hpp"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "ini.hpp"
+#include "throng/io/text.hpp"
+#include "throng/model/problem.hpp"
+#include "values.hpp"
+
+namespace throng {
+namespace {
+
+using Settings = std::vector<Setting>;
+
+const Setting* find_setting(const Settings& settings, const std::string& key) {
+  const auto found = std::ranges::find(settings, key, &Setting::key);
+  return found == settings.end() ? nullptr : &*found;
+}
+
+std::string suffix_of(const Key& key, const Setting& setting) {
+  return setting.key.substr(std::min(setting.key.size(), key.name.size() + 1));
+}
+
+bool unsets(const Key& key, const Setting& setting) {
+  return key.numerics() &&
+         (setting.value.empty() || (lower(setting.value) == "auto" && key.name != "output.dir"));
+}
+
+/// Whether the two say in different ways where the points lie.
+bool rivals(const Setting& a, const Setting& b) {
+  const auto excludes_grid = [](const Setting& s) {
+    return s.key == "points.interior" || (s.key == "points.layout" && lower(s.value) != "grid");
+  };
+  return a.key == "points.grid" && excludes_grid(b);
+}
+
+void apply_override(Deck& deck, const Key& key, const Setting& change) {
+  Settings& settings = deck.settings;
+  if (key.numerics() && !unsets(key, change)) {
+    std::erase_if(settings, [&](const Setting& old) {
+      return old.source.line > 0 &&
+             (rivals(change, old) || (change.key == "points.interior" && rivals(old, change)));
+    });
+  }
+  const auto old = std::ranges::find(settings, change.key, &Setting::key);
+  if (old == settings.end()) {
+    if (key.name == "define") deck.statement.must_use.push_back(suffix_of(key, change));
+    settings.push_back(change);
+  } else if (change.value.empty()) {
+    settings.erase(old);
+  } else {
+    *old = change;
+  }
+}
+
+void read_setting(const Key& key, const Setting& setting) {
+  try {
+    if (setting.value.empty()) throw InputError("the value is missing");
+    if (!key.numerics() && has_decimal_comma(setting.value)) {
+      throw InputError(
+          excerpt(setting.value) +
+          " is ambiguous: write a decimal comma as a point, and thousands unseparated");
+    }
+    key.read({suffix_of(key, setting), setting.value, setting.source});
+  } catch (const InputError& error) {
+    throw InputError(setting.source,
+                     (setting.source.line > 0 ? setting.key + ": " : "") + error.what());
+  }
+}
+
+void check_points(const Settings& settings) {
+  const Setting* grid = find_setting(settings, "points.grid");
+  if (grid == nullptr) return;
+  for (const Setting& other : settings) {
+    if (!rivals(*grid, other)) continue;
+    throw InputError(other.source, other.key + " = " + other.value +
+                                       " contradicts points.grid; keep one of the two");
+  }
+}
+
+/// Settings that change how long a run may take or where it goes, and not what it computes.
+bool incidental(const Setting& setting) {
+  return setting.key.starts_with("output.") || setting.key.starts_with("limits.");
+}
+
+}  // namespace
+
+std::string Deck::folder() const {
+  if (output.dir) return *output.dir;
+  const std::string name = std::filesystem::path(statement.file).stem();
+  return "results/" + (name.empty() || name[0] == '.' ? "deck" + name : name);
+}
+
+std::string Deck::text() const {
+  Settings kept = settings;
+  std::erase_if(kept, [](const Setting& setting) { return setting.key == "output.dir"; });
+  return write_ini(kept);
+}
+
+std::string Deck::text(const Options& choices) const {
+  Deck fixed;
+  const std::vector<Key> table = keys(fixed, 1);
+  for (const Setting& setting : settings) {
+    if (!find_key(table, setting.key)->numerics() || setting.key.starts_with("output.")) {
+      fixed.settings.push_back(setting);
+    }
+  }
+  for (Setting& setting : settings_of(choices)) fixed.settings.push_back(std::move(setting));
+  return fixed.text();
+}
+
+std::string Deck::identity() const {
+  Deck essence = *this;
+  essence.options.limits = {};
+  std::erase_if(essence.settings, incidental);
+  std::ranges::stable_sort(essence.settings, {},
+                           [](const Setting& s) { return section_of(s.key); });
+  return essence.text(essence.options);
+}
+
+std::string read_deck_file(const std::string& path) {
+  std::ifstream input = open_input(path);
+  std::string bytes;
+  std::string block(1 << 16, '\0');
+  while (input && bytes.size() <= Deck::largest_file) {
+    input.read(block.data(), std::ssize(block));
+    bytes.append(block, 0, input.gcount());
+  }
+  if (input.bad()) throw InputError({path}, "cannot read it to the end");
+  return bytes;
+}
+
+Deck parse_deck(const std::string& bytes, const std::string& file,
+                std::span<const std::string> overrides) {
+  if (bytes.size() > Deck::largest_file) {
+    throw InputError({file}, "the file is larger than the 4 MiB that a deck may be");
+  }
+  Deck deck;
+  deck.statement.file = file;
+  std::vector<Key> table = keys(deck, 1);
+  deck.settings = read_ini(table, bytes, file);
+  for (const Setting& change : read_overrides(table, overrides)) {
+    apply_override(deck, *find_key(table, change.key), change);
+  }
+  std::erase_if(deck.settings,
+                [&](const Setting& s) { return unsets(*find_key(table, s.key), s); });
+
+  const auto axes = std::ranges::count_if(
+      deck.settings, [](const Setting& setting) { return setting.key.starts_with("domain."); });
+  if (axes == 0) {
+    throw InputError({file}, "the deck has no axes; add [domain] with a line as x = periodic 0 1");
+  }
+  table = keys(deck, axes);
+  for (const Setting& setting : deck.settings) read_setting(*find_key(table, setting.key), setting);
+  check_points(deck.settings);
+  return deck;
+}
+
+void check_field_names(const Deck& deck, const Problem& problem) {
+  std::vector<std::string> names;
+  names.reserve(problem.fields.size());
+  for (const Unknown& field : problem.fields) names.push_back(field.name);
+  Deck scratch;
+  const std::vector<Key> table = keys(scratch, 1);
+  for (const Setting& setting : deck.settings) {
+    const Key& key = *find_key(table, setting.key);
+    const std::string field = suffix_of(key, setting);
+    if (key.suffix != Key::Suffix::field || field.empty()) continue;
+    if (std::ranges::find(names, field) != names.end()) continue;
+    throw InputError(setting.source, fmt::format("{} names no field; the fields are {}",
+                                                 setting.key, join(names, ", ")));
+  }
+}
+
+std::vector<Setting> settings_of(const Options& options) {
+  Deck deck;
+  deck.options = options;
+  if (options.points.grid) deck.options.points.interior.reset();
+  Settings settings;
+  for (const Key& key : keys(deck, 1)) {
+    if (key.numerics() && !key.name.starts_with("output.")) key.write(settings);
+  }
+  return settings;
+}
+
+}  // namespace throng
