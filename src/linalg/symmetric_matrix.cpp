@@ -7,6 +7,7 @@
 #include <string>
 
 #include "fortran.hpp"
+#include "pipelined_cholesky.hpp"
 #include "throng/base/error.hpp"
 #include "throng/linalg/blas.hpp"
 #include "throng/parallel/petsc.hpp"
@@ -18,18 +19,19 @@ extern "C" int pilaenv_(const int* /*context*/, const char* /*precision*/) { ret
 namespace throng {
 namespace {
 
+/// One row for a few ranks, where look-ahead hides the panels; beyond that the squarest grid,
+/// which sends the fewest words.
+int grid_height(int ranks) {
+  int height = ranks <= 8 ? 1 : static_cast<int>(std::sqrt(ranks));
+  while (ranks % height != 0) --height;
+  return height;
+}
+
 /// Large tiles make fast products; small ones keep every rank busy.
 Index tile_size(Index order, int ranks) {
   Index size = SymmetricMatrix::alignment;
-  while (size > 64 && order < 12 * size * std::sqrt(ranks)) size /= 2;
+  while (size > 64 && order < 12 * size * (ranks / grid_height(ranks))) size /= 2;
   return size;
-}
-
-/// The squarest grid that is at least as tall as wide: the ranks of a column share each panel.
-int grid_height(int ranks) {
-  int width = static_cast<int>(std::sqrt(ranks));
-  while (ranks % width != 0) --width;
-  return ranks / width;
 }
 
 /// One axis of the block-cyclic layout, as one rank sees it.
@@ -80,6 +82,7 @@ struct SymmetricMatrix::Storage {
   Mat_ScaLAPACK* layout = nullptr;
   Cycle rows;
   Cycle columns;
+  MatrixView local;
   std::vector<Tile> tiles;
 
   /// In place of MatSetUp, which would write zeros to the upper tiles too and so make them
@@ -131,12 +134,13 @@ SymmetricMatrix::SymmetricMatrix(const Comm& comm, Index order)
   s.rows = {tile, s.layout->grid->myrow, s.layout->grid->nprow};
   s.columns = {tile, s.layout->grid->mycol, s.layout->grid->npcol};
 
-  const MatrixView local = s.allocate(padded);
+  s.local = s.allocate(padded);
   const std::vector<Range> row_runs = s.rows.runs(order);
   for (const Range columns : s.columns.runs(order)) {
     for (const Range rows : row_runs) {
       if (rows.begin < columns.begin) continue;
-      s.tiles.push_back({rows, columns, local.block(s.rows.local(rows), s.columns.local(columns))});
+      s.tiles.push_back(
+          {rows, columns, s.local.block(s.rows.local(rows), s.columns.local(columns))});
       fill(s.tiles.back().values, 0);
     }
   }
@@ -152,7 +156,7 @@ double SymmetricMatrix::memory(Index order, int ranks) {
   const int width = ranks / height;
   const double rows = std::ceil(order / tile / height) * tile;
   const double columns = std::ceil(order / tile / width) * tile;
-  // The lower tiles, up to a page more in each column, and the panels that PBLAS copies.
+  // The lower tiles, up to a page more in each column, and the panels in transit.
   const double lower = columns * std::min(rows, rows / 2 + tile + 512);
   return sizeof(double) * (lower + 2 * tile * (rows + columns));
 }
@@ -164,6 +168,9 @@ std::vector<SymmetricMatrix::Tile> SymmetricMatrix::tiles() { return storage_->t
 bool SymmetricMatrix::factor(Range block) {
   if (block.empty()) return true;
   const Storage& s = *storage_;
+  if (s.rows.places == 1 && block.size() > 3 * s.rows.tile) {
+    return pipelined_cholesky(s.comm, s.local, s.rows.tile, block);
+  }
   int info = 0;
   fortran::call(SCALAPACKpotrf_, 'L', block.size(), s.layout->loc, block.begin + 1, block.begin + 1,
                 s.layout->desc, &info);

@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "reflector.hpp"
 #include "throng/linalg/blas.hpp"
 
 namespace throng {
@@ -62,6 +61,7 @@ void Triangle::fold(MatrixView panel, Index first, bool trapezoid) {
   share_reflector(first, from(first));
   for (Index k = first; k + 1 < blocks(); ++k) {
     if (!owns(k)) MPI_Wait(&message(k).request, MPI_STATUS_IGNORE);
+    reflector_.assign(message(k).v, message(k).t);
     const Range next{before_[k + 1] - before_[k], before_[k + 2] - before_[k]};
     const Index ahead = comm_.size() > 1 ? next.end : strips_[k].columns();
     update(k, from(k), {next.begin, ahead});
@@ -81,6 +81,7 @@ void Triangle::share_reflector(Index block, MatrixView panel) {
   m.t = {m.values.data() + panel.rows * width, width, width, width};
   if (owns(block)) {
     copy(panel.column_block({0, width}), m.v);
+    fill(m.t, 0);
     make_reflector(strips_[block].view().column_block({0, width}), m.v, m.t, work_);
   }
   if (comm_.size() == 1 || block + 1 == blocks()) return;
@@ -89,13 +90,9 @@ void Triangle::share_reflector(Index block, MatrixView panel) {
 }
 
 void Triangle::update(Index block, MatrixView panel, Range columns) {
-  const Message& m = message(block);
-  const Index parts = (columns.size() + update_width - 1) / update_width;
-  for (Index p = 0; p < parts; ++p) {
-    const Range run = share(columns.size(), p, parts);
+  for (const Range run : batches(columns.size(), update_width)) {
     const Range part{columns.begin + run.begin, columns.begin + run.end};
-    apply_reflector(m.v, m.t, strips_[block].view().column_block(part), panel.column_block(part),
-                    work_);
+    reflector_.apply(strips_[block].view().column_block(part), panel.column_block(part));
     int done = 0;
     for (Message& moving : messages_) MPI_Test(&moving.request, &done, MPI_STATUS_IGNORE);
   }

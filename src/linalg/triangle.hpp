@@ -10,6 +10,7 @@
 #include <span>
 #include <vector>
 
+#include "reflector.hpp"
 #include "throng/parallel/comm.hpp"
 
 namespace throng {
@@ -64,6 +65,7 @@ class Triangle {
   std::vector<Index> before_;   ///< How many of this rank's columns come before each block.
   std::vector<Matrix> strips_;  ///< Each block's rows, over this rank's columns from it on.
   std::array<Message, 3> messages_;
+  Reflector reflector_;  ///< The one being applied.
   std::vector<double> work_;
 };
 

@@ -9,14 +9,11 @@ namespace throng {
 namespace {
 
 /// Wide blocks make fast updates, but factoring one is slower work, and only its owner's.
-Index block_size(Index columns, int grid_columns) {
-  const Index each = columns / grid_columns;
-  return each >= 1400 ? 128 : each >= 300 ? 64 : 32;
-}
+Index block_size(Index columns) { return columns >= 1500 ? 64 : 32; }
 
 /// The share of the first rank of a grid row, to within a block.
 double triangle_bytes(Index columns, int grid_columns) {
-  const auto block = static_cast<double>(block_size(columns, grid_columns));
+  const auto block = static_cast<double>(block_size(columns));
   return sizeof(double) * (columns + block) * (0.5 * columns / grid_columns + block / 2);
 }
 
@@ -26,7 +23,7 @@ double cost(Index rows, Index columns, int grid_rows, int grid_columns) {
   const double fold = 2 * n * n * std::ceil(1.0 * rows / grid_rows);
   const double merge = n * n * n * std::ceil(std::log2(grid_rows));
   // A grid row waits while its pipeline fills and drains.
-  const double idle = 2.0 * (grid_columns - 1) * block_size(columns, grid_columns) / n;
+  const double idle = 2.0 * (grid_columns - 1) * block_size(columns) / n;
   return (fold + merge) * (1 + idle) / grid_columns;
 }
 
@@ -74,7 +71,7 @@ struct Tsqr::State {
 Tsqr::Tsqr(const Comm& comm, Index columns, int grid_columns) {
   const Comm row = comm.split(comm.rank() / grid_columns);
   const Comm column = comm.split(comm.rank() % grid_columns);
-  const Index block = block_size(columns, grid_columns);
+  const Index block = block_size(columns);
   comm.agree([&] {
     state_ = std::make_unique<State>(State{comm, column, columns, block, {row, columns, block}});
   });
@@ -99,14 +96,18 @@ int Tsqr::choose_grid_columns(Index rows, Index columns, int ranks) {
   return best;
 }
 
-Index Tsqr::panel_rows(Index /*columns*/) { return 1000; }
+Index Tsqr::panel_rows(Index columns) {
+  // A reflector and its transpose take about half a megabyte of cache; and an odd number of cache
+  // lines keeps neighbouring columns in different cache sets.
+  return block_size(columns) == 64 ? 520 : 776;
+}
 
 double Tsqr::memory(Index rows, Index columns, int ranks) {
   const int width = choose_grid_columns(rows, columns, ranks);
-  const Index block = block_size(columns, width);
-  // The panel, three reflectors, and a shipment of another triangle.
+  const Index block = block_size(columns);
+  // The panel, the reflectors in transit and in use, and a shipment of another triangle.
   const Index height = panel_rows(columns) + (width < ranks ? 512 : 0);
-  const Index buffers = height * (columns / width + 4 * block);
+  const Index buffers = height * (columns / width + 6 * block);
   return triangle_bytes(columns, width) + sizeof(double) * static_cast<double>(buffers);
 }
 

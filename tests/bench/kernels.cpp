@@ -102,7 +102,7 @@ Case cholesky_case(const Comm& comm, Index order) {
 /// Empty if the arguments make no sense.
 std::vector<Case> choose_cases(const Comm& comm, const std::vector<std::string>& words) {
   if (words.empty()) {
-    return {dgemm_case(comm, 3000), tsqr_case(comm, 40000, 1000), tsqr_case(comm, 12000, 3000),
+    return {dgemm_case(comm, 3000), tsqr_case(comm, 40000, 1000), tsqr_case(comm, 24000, 3000),
             cholesky_case(comm, 8000)};
   }
   const auto size = [&](std::size_t i) { return std::strtol(words[i].c_str(), nullptr, 10); };

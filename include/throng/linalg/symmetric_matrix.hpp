@@ -1,6 +1,7 @@
 /// A dense symmetric matrix, dealt in square tiles over a grid of ranks, and its Cholesky factor.
 ///
-/// PETSc's MATSCALAPACK holds the tiles and ScaLAPACK factors them. Only the lower triangle counts.
+/// PETSc's MATSCALAPACK holds the tiles and ScaLAPACK factors them, except that on a grid of one
+/// row a loop with look-ahead is faster. Only the lower triangle counts, or is resident.
 #pragma once
 
 #include <memory>

@@ -48,7 +48,7 @@ TEST(SymmetricMatrix, TilesCoverTheLowerTriangleOnceAndStartAsZero) {
 }
 
 TEST(SymmetricMatrix, FactorIsBackwardStable) {
-  for (const Index order : {1, 2, 5, 63, 129, 411}) {
+  for (const Index order : {1, 2, 5, 63, 129, 193, 411}) {
     const Matrix whole = gram(order);
     SymmetricMatrix a = distribute(whole);
     ASSERT_TRUE(a.factor());
@@ -76,7 +76,7 @@ TEST(SymmetricMatrix, MultipliesAndSolves) {
 
 TEST(SymmetricMatrix, InvertsOneDiagonalBlockAndLeavesTheRest) {
   const Matrix whole = gram(600);
-  for (const Range block : {Range{0, 100}, Range{256, 397}, Range{512, 600}}) {
+  for (const Range block : {Range{0, 100}, Range{256, 397}, Range{256, 555}, Range{512, 600}}) {
     SymmetricMatrix a = distribute(whole);
     Matrix before = lower_triangle(a);
     ASSERT_TRUE(a.factor(block));
@@ -102,6 +102,8 @@ TEST(SymmetricMatrix, EveryRankLearnsOfAFailedFactor) {
       whole(i, j) = bad;
       SymmetricMatrix a = distribute(whole);
       EXPECT_FALSE(a.factor()) << bad << " at " << i << ", " << j;
+      a = distribute(whole);
+      EXPECT_EQ(a.factor({0, 150}), i >= 150);
       for (const auto& t : a.tiles()) copy(good.view().block(t.rows, t.columns), t.values);
       EXPECT_TRUE(a.factor());
     }

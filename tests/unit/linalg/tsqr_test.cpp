@@ -67,9 +67,9 @@ TEST(Tsqr, IsBackwardStableOnEveryGrid) {
   struct Shape {
     Index rows, columns, panel;
   };
-  for (const Shape s :
-       {Shape{1, 2, 1}, Shape{0, 5, 1}, Shape{50, 1, 7}, Shape{40, 7, 100}, Shape{90, 33, 1},
-        Shape{300, 64, 41}, Shape{30, 131, 8}, Shape{700, 333, 256}, Shape{1100, 965, 400}}) {
+  for (const Shape s : {Shape{1, 2, 1}, Shape{0, 5, 1}, Shape{50, 1, 7}, Shape{40, 7, 100},
+                        Shape{90, 33, 1}, Shape{300, 64, 41}, Shape{30, 131, 8},
+                        Shape{700, 333, 256}, Shape{1100, 965, 400}, Shape{300, 1571, 130}}) {
     const Matrix ab = dense::random(s.rows, s.columns);
     const std::vector<double> damping(s.columns - 1, 0.3);
     for (const int width : grid_widths()) {
