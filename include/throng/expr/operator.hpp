@@ -24,6 +24,9 @@ class Multiplier {
 
   /// The deck's spelling of this multiplier applied to `argument`.
   [[nodiscard]] virtual std::string text(const std::string& argument) const = 0;
+
+  /// Tells multipliers apart, alike on every rank.
+  [[nodiscard]] virtual std::string identity() const { return text(""); }
 };
 
 /// The nonlocal part of an operator.
