@@ -131,6 +131,7 @@ class Pinned : public KnownFunction {
   [[nodiscard]] std::string identity() const override {
     return fmt::format("pin({},{},{})", whole_->identity(), axis_, value_);
   }
+  [[nodiscard]] Index cost() const override { return whole_->cost(); }
 
  private:
   std::shared_ptr<const KnownFunction> whole_;

@@ -127,6 +127,8 @@ class KnownFunction {
   [[nodiscard]] virtual std::string text() const = 0;
   /// Tells functions apart, alike on every rank.
   [[nodiscard]] virtual std::string identity() const = 0;
+  /// Roughly how many operations one point takes.
+  [[nodiscard]] virtual Index cost() const { return 1; }
 };
 
 /// The hash as text, from which to build an identity.

@@ -59,6 +59,12 @@ struct Game {
   std::optional<Expr> coupling_slope;
 };
 
+/// A known function from [define]. It is already expanded wherever it is used.
+struct Definition {
+  std::string name;
+  Expr value;
+};
+
 struct Problem {
   Domain domain;
   std::vector<Unknown> fields;     ///< The hidden ones come last.
@@ -67,6 +73,7 @@ struct Problem {
   std::vector<Condition> conditions;
   std::vector<Constraint> constraints;
   std::optional<Game> game;
+  std::vector<Definition> definitions;  ///< For describe(); each follows those that it uses.
 
   /// The size of the viscosity, or 0 if there is none. Continuation adds to it: see System::Inputs.
   double viscosity = 0;

@@ -1,0 +1,120 @@
+#include <fmt/core.h>
+
+#include "lines.hpp"
+#include "sections.hpp"
+#include "throng/expr/calculus.hpp"
+
+namespace throng {
+namespace {
+
+void refuse_mixed_forms(const Statement& statement) {
+  const auto refuse_beside_game = [](const Line& line, const char* section) {
+    refuse(line, fmt::format("[{}] cannot be combined with [game], which derives the whole "
+                             "system; remove one of them ('throng check' prints a game written "
+                             "out, ready to be changed)",
+                             section));
+  };
+  if (statement.fields) refuse_beside_game(*statement.fields, "unknowns");
+  if (statement.constants) refuse_beside_game(*statement.constants, "unknowns");
+  for (const Line& line : statement.equations) refuse_beside_game(line, "equations");
+  for (const Line& line : statement.boundary) refuse_beside_game(line, "boundary");
+  for (const Line& line : statement.constraints) refuse_beside_game(line, "constraints");
+}
+
+struct Assignment {
+  Unknown* unknown;
+  Expr value;
+};
+
+/// A line of [guess] or [exact].
+Assignment read_assignment(const Line& line, Scope& scope, Problem& problem) {
+  std::vector<std::string> names;
+  for (std::vector<Unknown>* unknowns : {&problem.fields, &problem.constants}) {
+    for (Unknown& unknown : *unknowns) {
+      if (unknown.hidden) continue;
+      names.push_back(unknown.name);
+      if (unknown.name != line.name) continue;
+      const Expr value = scope.read_known(line);
+      if (unknowns == &problem.constants && !value.as_number()) {
+        refuse(line, "a constant takes one number, but this depends on the axes");
+      }
+      check_residual(line, value, scope, problem.domain);
+      return {&unknown, value};
+    }
+  }
+  const bool no_hbar = problem.game && line.name == "Hbar";
+  refuse(line, "the problem has no unknown of this name" +
+                   (no_hbar ? "; only an ergodic game has Hbar" : did_you_mean(line.name, names)));
+}
+
+void read_guesses(const Statement& statement, Scope& scope, Problem& problem) {
+  require_distinct_names(statement.guess);
+  for (const Line& line : statement.guess) {
+    const auto [unknown, value] = read_assignment(line, scope, problem);
+    unknown->guess = value;
+    if (!unknown->logarithmic) continue;
+    try {
+      unknown->guess = logarithm(value);
+      survey(unknown->guess, problem.domain);
+    } catch (const ExpressionError&) {
+      refuse(line, "with density = log, the guess must be positive everywhere");
+    }
+  }
+}
+
+Model build(const Statement& statement) {
+  Model model;
+  Problem& problem = model.problem;
+  problem.domain = read_axes(statement);
+  Scope scope(statement, problem.domain);
+  if (statement.game) {
+    refuse_mixed_forms(statement);
+    declare_game(*statement.game, scope, problem);
+    read_bounds(statement, scope, problem.domain);
+    derive_game(*statement.game, scope, problem);
+  } else {
+    declare_system(statement, scope, problem);
+    read_bounds(statement, scope, problem.domain);
+    read_system(statement, scope, problem);
+  }
+  // Taken now, since what follows does not bear on the solution.
+  problem.data_error = scope.nonlocal().ledger().error();
+  problem.definitions = scope.definitions();
+
+  read_guesses(statement, scope, problem);
+  scope.nonlocal().reveal(problem);
+  if (!statement.game) check_system(statement, problem);
+
+  require_distinct_names(statement.exact);
+  for (const Line& line : statement.exact) {
+    model.exact.push_back({line.name, read_assignment(line, scope, problem).value});
+  }
+  for (const std::string& name : statement.must_use) scope.require_used(name);
+  scope.check_unused();
+  return model;
+}
+
+}  // namespace
+
+Expr logarithm(const Expr& f) {
+  const auto splits = [](const Expr& e) {
+    return (e.op() == Op::multiply || e.op() == Op::divide) && e.operands()[0] != e.operands()[1] &&
+           std::ranges::any_of(e.operands(), &Expr::is_nonnegative);
+  };
+  ExprMap<Expr> logs;
+  for (const Expr& e : nodes({&f, 1}, splits)) {
+    const double sign = e.op() == Op::divide ? -1 : 1;
+    logs[e] = splits(e) ? logs.at(e.operands()[0]) + sign * logs.at(e.operands()[1]) : log(e);
+  }
+  return logs.at(f);
+}
+
+Model build_model(const Statement& statement) {
+  try {
+    return build(statement);
+  } catch (const ExpressionError& error) {
+    throw InputError(Source{statement.file}, error.what());
+  }
+}
+
+}  // namespace throng

@@ -1,0 +1,130 @@
+/// Prints a problem as the deck that would state it equation by equation.
+#include <fmt/core.h>
+
+#include "throng/expr/calculus.hpp"
+#include "throng/expr/print.hpp"
+#include "throng/model/problem.hpp"
+
+namespace throng {
+namespace {
+
+constexpr std::size_t longest_line = 4000;
+
+std::vector<std::string> names_of(const std::vector<Unknown>& unknowns) {
+  std::vector<std::string> names;
+  names.reserve(unknowns.size());
+  for (const Unknown& u : unknowns) names.push_back(u.logarithmic ? "log_" + u.name : u.name);
+  return names;
+}
+
+std::string joined(const std::vector<std::string>& names) {
+  std::string list;
+  for (const std::string& name : names) list += (list.empty() ? "" : ", ") + name;
+  return list;
+}
+
+class Description {
+ public:
+  explicit Description(const Problem& problem)
+      : problem_(problem), notation_{{}, names_of(problem.fields), names_of(problem.constants)} {
+    for (const Axis& axis : problem.domain.axes) notation_.axes.push_back(axis.name);
+  }
+
+  std::string write() {
+    domain();
+    definitions();
+    unknowns();
+    for (const Equation& e : problem_.equations) line("equations", e.name, equality(e.residual));
+    for (const Condition& c : problem_.conditions) condition(c);
+    for (const Constraint& c : problem_.constraints) constraint(c);
+    guesses(problem_.fields, notation_.fields);
+    guesses(problem_.constants, notation_.constants);
+    return out_;
+  }
+
+ private:
+  void line(std::string_view section, const std::string& name, const std::string& value) {
+    if (section != section_) out_ += fmt::format("{}[{}]\n", out_.empty() ? "" : "\n", section);
+    section_ = section;
+    out_ += fmt::format("{} = {}\n", name, value);
+  }
+
+  [[nodiscard]] std::string show(const Expr& e) const {
+    return text(substitute(e, Expr::extra_viscosity(), 0), notation_, longest_line);
+  }
+  [[nodiscard]] std::string equality(const Expr& e) const { return show(e) + " = 0"; }
+
+  void domain() {
+    constexpr std::array kinds{"periodic", "interval", "open", "time"};
+    for (const Axis& axis : problem_.domain.axes) {
+      line("domain", axis.name,
+           fmt::format("{} {} {}", kinds[static_cast<int>(axis.kind)], axis.low, axis.high));
+    }
+  }
+
+  void definitions() {
+    for (const Definition& definition : problem_.definitions) {
+      const auto taken = [&](const std::vector<std::string>& names) {
+        return std::ranges::count(names, definition.name) > 0;
+      };
+      if (taken(notation_.fields) || taken(notation_.constants)) continue;
+      line("define", definition.name, text(definition.value, notation_, longest_line));
+      notation_.abbreviations.emplace(definition.value, definition.name);
+    }
+  }
+
+  void unknowns() {
+    line("unknowns", "fields", joined(notation_.fields));
+    if (!problem_.constants.empty()) line("unknowns", "constants", joined(notation_.constants));
+  }
+
+  /// One line serves all the faces that share a name and a residual.
+  void condition(const Condition& c) {
+    std::vector<std::string> faces;
+    bool name_is_shared = false;
+    for (const Condition& other : problem_.conditions) {
+      if (other.name != c.name) continue;
+      if (other.residual != c.residual) {
+        name_is_shared = true;
+        continue;
+      }
+      if (faces.empty() && &other != &c) return;
+      faces.push_back(problem_.domain.text(other.face));
+    }
+    line("boundary", name_is_shared ? c.name + "_" + notation_.axes[c.face.axis] : c.name,
+         joined(faces) + ": " + equality(c.residual));
+  }
+
+  void constraint(const Constraint& c) {
+    const std::string when = c.when ? problem_.domain.text(*c.when) + ": " : "";
+    if (c.exact) return line("constraints", c.name, when + equality(*c.exact));
+    // The mean of a + g, with a constant in space, is a + integral(g/V).
+    Expr integrand = c.mean;
+    Expr outside;
+    for (int k = 0; k < 2 && c.mean.op() == Op::add; ++k) {
+      if (c.mean.operands()[k].axes() != 0) continue;
+      outside = c.mean.operands()[k];
+      integrand = c.mean.operands()[1 - k];
+    }
+    line("constraints", c.name,
+         fmt::format("{}integral({}) = {}", when, show(integrand / problem_.domain.volume()),
+                     show(-outside)));
+  }
+
+  void guesses(const std::vector<Unknown>& unknowns, const std::vector<std::string>& names) {
+    for (std::size_t k = 0; k < unknowns.size(); ++k) {
+      if (!unknowns[k].guess.is_zero()) line("guess", names[k], show(unknowns[k].guess));
+    }
+  }
+
+  const Problem& problem_;
+  Notation notation_;
+  std::string out_;
+  std::string_view section_;
+};
+
+}  // namespace
+
+std::string describe(const Problem& problem) { return Description(problem).write(); }
+
+}  // namespace throng

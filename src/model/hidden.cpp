@@ -1,0 +1,196 @@
+/// The hidden unknowns of Nonlocal, and the constraints that integrals enter.
+#include <fmt/core.h>
+
+#include <cmath>
+#include <utility>
+
+#include "nonlocal.hpp"
+#include "throng/expr/calculus.hpp"
+
+namespace throng {
+namespace {
+
+constexpr std::size_t most_hidden = 256;
+
+/// Calls `visit` on each expression of the problem that may hold unknowns.
+template <class Visit>
+void for_each_expression(Problem& problem, Visit visit) {
+  for (Equation& equation : problem.equations) visit(equation.residual);
+  for (Condition& condition : problem.conditions) visit(condition.residual);
+  for (Constraint& constraint : problem.constraints) {
+    visit(constraint.mean);
+    if (constraint.exact) visit(*constraint.exact);
+  }
+  if (!problem.game) return;
+  Game& game = *problem.game;
+  for (Expr* e : {&game.hamiltonian, &game.coupling, &game.source}) visit(*e);
+  for (Expr& e : game.drift) visit(e);
+  if (game.terminal_cost) visit(*game.terminal_cost);
+  if (game.coupling_slope) visit(*game.coupling_slope);
+}
+
+std::vector<Expr> unknown_leaves(std::span<const Expr> roots) {
+  std::vector<Expr> leaves = probes(roots);
+  for (const Expr& constant : constants(roots)) leaves.push_back(constant);
+  return leaves;
+}
+
+/// `stem`, with underscores in front if the user has taken it.
+std::string fresh_name(std::string stem, const Problem& problem) {
+  const auto taken = [&](const auto& named) { return named.name == stem; };
+  while (std::ranges::any_of(problem.fields, taken) ||
+         std::ranges::any_of(problem.constants, taken) ||
+         std::ranges::any_of(problem.domain.axes, taken)) {
+    stem.insert(0, "_");
+  }
+  return stem;
+}
+
+}  // namespace
+
+int Nonlocal::hide(const Hidden& wanted) {
+  const auto found = std::ranges::find_if(hidden_, [&](const Hidden& h) {
+    return h.is_field == wanted.is_field && h.value == wanted.value && h.when == wanted.when;
+  });
+  const auto index = static_cast<std::size_t>(found - hidden_.begin());
+  if (index == most_hidden) {
+    throw ExpressionError(fmt::format(
+        "the problem has more than {} different nonlinear terms under integrals and smoothers",
+        most_hidden));
+  }
+  if (index == hidden_.size()) hidden_.push_back(wanted);
+  return first_hidden + static_cast<int>(index);
+}
+
+std::optional<int> Nonlocal::hidden_index(const Expr& leaf) {
+  const int index = leaf.op() == Op::probe      ? leaf.as_probe()->field
+                    : leaf.op() == Op::constant ? leaf.index()
+                                                : 0;
+  if (index < first_hidden) return std::nullopt;
+  return index - first_hidden;
+}
+
+/// In order of creation, so each is defined by those before it.
+std::vector<int> Nonlocal::reachable(std::vector<Expr> roots) const {
+  std::vector<int> found;
+  while (!roots.empty()) {
+    for (const Expr& leaf : unknown_leaves(std::exchange(roots, {}))) {
+      const auto h = hidden_index(leaf);
+      if (!h || std::ranges::count(found, *h) > 0) continue;
+      found.push_back(*h);
+      roots.push_back(hidden_[*h].value);
+    }
+  }
+  std::ranges::sort(found);
+  return found;
+}
+
+/// If the leaf stands for an integral, what is integrated.
+std::optional<Expr> Nonlocal::integrand(const Expr& leaf) const {
+  const auto h = hidden_index(leaf);
+  const Probe* probe = leaf.as_probe();
+  if (probe == nullptr) return h ? std::optional(hidden_[*h].value) : std::nullopt;
+  if (!probe->filter.integral) return std::nullopt;
+  return derivative(h ? hidden_[*h].value : field(probe->field), probe->orders);
+}
+
+/// The mean of a + b integral(f) is that of a + b V f, if b holds no integral. An integral that
+/// enters in any other way is replaced by a hidden constant.
+Constraint Nonlocal::constraint(const std::string& name, Expr value, std::optional<Face> when) {
+  if (when) value = pin(value, when->axis, domain_.coordinate(*when));
+  const auto holds_integral = [&](const Expr& e) {
+    return std::ranges::any_of(unknown_leaves({&e, 1}), [&](const Expr& leaf) {
+      return leaf.op() == Op::probe || hidden_index(leaf);
+    });
+  };
+  const bool smooth = std::ranges::count(nodes(value), Op::sign, &Expr::op) == 0;
+  ExprMap<Expr> in_mean;
+  ExprMap<Expr> in_exact;
+  bool exact = true;
+  for (const Expr& leaf : unknown_leaves({&value, 1})) {
+    const auto f = integrand(leaf);
+    if (!f) {
+      exact &= leaf.op() == Op::constant;
+    } else if (smooth && !holds_integral(partial(value, leaf))) {
+      in_mean[leaf] = domain_.volume() * *f;
+      exact &= !hidden_index(leaf);
+    } else if (leaf.op() == Op::probe) {
+      in_mean[leaf] = in_exact[leaf] = Expr::constant(hide({false, *f, when}));
+    }
+  }
+  const auto with = [&](const ExprMap<Expr>& replacements) {
+    return substitute(value, [&](const Expr& leaf) {
+      return replacements.contains(leaf) ? replacements.at(leaf) : leaf;
+    });
+  };
+  return {name, with(in_mean), exact ? std::optional(with(in_exact)) : std::nullopt, when};
+}
+
+Constraint Nonlocal::defining_constraint(const Hidden& hidden, const Expr& constant) const {
+  Constraint result{"", domain_.volume() * hidden.value - constant, std::nullopt, hidden.when};
+  if (const Probe* probe = hidden.value.as_probe()) {
+    if (const auto exact = of_probe(nullptr, *probe)) result.exact = *exact - constant;
+  }
+  return result;
+}
+
+Expr Nonlocal::at_guess(const Expr& e, const Problem& problem) {
+  return substitute(e, [&](const Expr& leaf) {
+    if (leaf.op() == Op::constant) return problem.constants[leaf.index()].guess;
+    const Probe* probe = leaf.as_probe();
+    if (probe == nullptr) return leaf;
+    Expr value = derivative(problem.fields[probe->field].guess, probe->orders);
+    for (const Smoother& smoother : probe->filter.multipliers) value = lower(smoother, value);
+    return probe->filter.integral ? integral(value) : value;
+  });
+}
+
+void Nonlocal::reveal(Problem& problem) {
+  std::vector<Expr> roots;
+  for_each_expression(problem, [&](const Expr& e) { roots.push_back(e); });
+  const std::vector<int> used = reachable(roots);
+  if (used.empty()) return;
+
+  std::map<int, int> numbers;
+  const auto renumber = [&](Expr& e) {
+    e = substitute(e, [&](const Expr& leaf) {
+      const auto h = hidden_index(leaf);
+      if (!h) return leaf;
+      if (leaf.op() == Op::constant) return Expr::constant(numbers.at(*h));
+      Probe probe = *leaf.as_probe();
+      probe.field = numbers.at(*h);
+      return Expr::probe(std::move(probe), leaf.axes());
+    });
+  };
+  for (const int h : used) {
+    Hidden hidden = hidden_[h];
+    renumber(hidden.value);
+    std::vector<Unknown>& unknowns = hidden.is_field ? problem.fields : problem.constants;
+    const int number = numbers[h] = static_cast<int>(unknowns.size());
+    const auto count = std::ranges::count(unknowns, true, &Unknown::hidden);
+    const std::string name =
+        fresh_name(fmt::format("{}{}", hidden.is_field ? "w" : "c", count + 1), problem);
+    unknowns.push_back({name, true, false, first_guess(hidden, problem)});
+    if (hidden.is_field) {
+      problem.equations.push_back({name, field(number) - hidden.value});
+    } else {
+      problem.constraints.push_back(defining_constraint(hidden, Expr::constant(number)));
+      problem.constraints.back().name = name;
+    }
+  }
+  for_each_expression(problem, renumber);
+}
+
+Expr Nonlocal::first_guess(const Hidden& hidden, const Problem& problem) {
+  try {
+    Expr guess = at_guess(hidden.value, problem);
+    if (hidden.when) guess = pin(guess, hidden.when->axis, domain_.coordinate(*hidden.when));
+    if (!hidden.is_field) guess = integral(guess);
+    survey(guess, domain_);
+    return guess;
+  } catch (const ExpressionError&) {
+    return 0;  // The term is not finite at the guess; the solver will say where.
+  }
+}
+
+}  // namespace throng

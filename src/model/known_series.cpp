@@ -1,0 +1,233 @@
+#include "known_series.hpp"
+
+#include <fmt/core.h>
+
+#include <bit>
+#include <cmath>
+#include <map>
+#include <numbers>
+#include <utility>
+
+#include "quadrature.hpp"
+#include "spectrum.hpp"
+#include "throng/expr/calculus.hpp"
+
+namespace throng {
+namespace {
+
+constexpr double pi = std::numbers::pi;
+
+/// For each wave in space, its Chebyshev coefficients in time.
+using Terms = std::map<std::vector<int>, std::vector<Complex>>;
+
+/// The derivative of a Chebyshev series, by b[n-1] = b[n+1] + 2 n c[n].
+std::vector<Complex> chebyshev_derivative(const std::vector<Complex>& c, double length) {
+  std::vector<Complex> b(c.size() + 1);
+  for (std::size_t n = c.size() - 1; n > 0; --n) {
+    b[n - 1] = b[n + 1] + 4 * static_cast<double>(n) / length * c[n];
+  }
+  b[0] /= 2;
+  b.resize(c.size() - 1);
+  return b;
+}
+
+class KnownSeries : public KnownFunction {
+ public:
+  KnownSeries(Domain domain, Terms terms, std::string label, std::string identity)
+      : domain_(std::move(domain)),
+        terms_(std::move(terms)),
+        label_(std::move(label)),
+        identity_(std::move(identity)),
+        highest_(domain_.size()) {
+    const auto time = domain_.time_axis();
+    for (const auto& [wave, c] : terms_) {
+      for (int a = 0; a < domain_.size(); ++a) {
+        const int order = a == time ? static_cast<int>(c.size()) - 1 : std::abs(wave[a]);
+        highest_[a] = std::max(highest_[a], order);
+        axes_ |= order > 0 ? only(a) : 0;
+      }
+      cost_ += std::ssize(c) + 2 * domain_.size();
+    }
+  }
+
+  /// A series that varies along no axis is a number.
+  static Expr make(const Domain& domain, Terms terms, std::string label, std::string identity) {
+    const auto series = std::make_shared<const KnownSeries>(domain, std::move(terms),
+                                                            std::move(label), std::move(identity));
+    if (series->axes_ != 0) return Expr::known(series);
+    return series->terms_.empty() ? 0 : series->terms_.begin()->second[0].real();
+  }
+
+  void evaluate(ConstMatrixView points, std::span<double> values) const override {
+    const std::vector<int> axes = members(axes_, domain_);
+    std::vector<Harmonics> harmonics(domain_.size());
+    for (const Range range : batches(points.rows, batch)) {
+      for (const int a : axes) {
+        tabulate(a, points.column(a).subspan(range.begin, range.size()), harmonics[a]);
+      }
+      Lanes total{};
+      for (const auto& [wave, c] : terms_) add_term(wave, c, axes, harmonics, total);
+      std::copy_n(total.begin(), range.size(), values.begin() + range.begin);
+    }
+  }
+
+  [[nodiscard]] Expr derivative(int axis) const override {
+    const Axis& along = domain_[axis];
+    Terms result;
+    for (const auto& [wave, c] : terms_) {
+      if (!along.spatial() && c.size() > 1) result[wave] = chebyshev_derivative(c, along.length());
+      if (wave[axis] == 0) continue;
+      for (Complex& value : result[wave] = c) {
+        value *= Complex(0, 2 * pi * wave[axis] / along.length());
+      }
+    }
+    return make(domain_, std::move(result), fmt::format("d({}, {})", label_, along.name),
+                fmt::format("{},{}", identity_, axis));
+  }
+
+  [[nodiscard]] AxisSet axes() const override { return axes_; }
+  [[nodiscard]] std::string text() const override { return label_; }
+  [[nodiscard]] std::string identity() const override { return identity_; }
+  [[nodiscard]] Index cost() const override { return cost_; }
+
+ private:
+  static constexpr Index batch = 32;
+  using Lanes = std::array<double, batch>;
+
+  /// cos(k theta) and sin(k theta) for each k, at a batch of points.
+  struct Harmonics {
+    std::vector<Lanes> cosine, sine;
+  };
+
+  void tabulate(int a, std::span<const double> x, Harmonics& h) const {
+    const Axis& axis = domain_[a];
+    h.cosine.resize(highest_[a] + 1);
+    h.sine.resize(highest_[a] + 1);
+    h.cosine[0].fill(1);
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      const double unit = (x[i] - axis.low) / axis.length();
+      const double theta =
+          axis.spatial() ? 2 * pi * unit : std::acos(std::clamp(2 * unit - 1, -1.0, 1.0));
+      h.cosine[1][i] = std::cos(theta);
+      h.sine[1][i] = std::sin(theta);
+    }
+    for (int k = 2; k <= highest_[a]; ++k) {
+      for (Index i = 0; i < batch; ++i) {
+        h.cosine[k][i] = h.cosine[k - 1][i] * h.cosine[1][i] - h.sine[k - 1][i] * h.sine[1][i];
+        h.sine[k][i] = h.sine[k - 1][i] * h.cosine[1][i] + h.cosine[k - 1][i] * h.sine[1][i];
+      }
+    }
+  }
+
+  void add_term(const std::vector<int>& wave, const std::vector<Complex>& c,
+                const std::vector<int>& axes, const std::vector<Harmonics>& harmonics,
+                Lanes& total) const {
+    Lanes re;
+    Lanes im;
+    re.fill(c[0].real());
+    im.fill(c[0].imag());
+    for (std::size_t n = 1; n < c.size(); ++n) {
+      const Lanes& chebyshev = harmonics[time_].cosine[n];
+      for (Index i = 0; i < batch; ++i) {
+        re[i] += c[n].real() * chebyshev[i];
+        im[i] += c[n].imag() * chebyshev[i];
+      }
+    }
+    for (const int a : axes) {
+      if (wave[a] == 0) continue;
+      const Lanes& cosine = harmonics[a].cosine[std::abs(wave[a])];
+      const Lanes& sine = harmonics[a].sine[std::abs(wave[a])];
+      const double sign = wave[a] < 0 ? -1 : 1;
+      for (Index i = 0; i < batch; ++i) {
+        const double turned = re[i] * cosine[i] - sign * im[i] * sine[i];
+        im[i] = im[i] * cosine[i] + sign * re[i] * sine[i];
+        re[i] = turned;
+      }
+    }
+    for (Index i = 0; i < batch; ++i) total[i] += re[i];
+  }
+
+  Domain domain_;
+  Terms terms_;
+  std::string label_;
+  std::string identity_;
+  std::vector<int> highest_;
+  int time_ = domain_.time_axis().value_or(0);
+  AxisSet axes_ = 0;
+  Index cost_ = 32;
+};
+
+/// The terms of the series after `filter`. A real function needs one of each pair of waves k, -k.
+Terms filtered_terms(const Spectrum& spectrum, const Multiplier* filter, const Domain& domain,
+                     Ledger& ledger) {
+  const auto time = domain.time_axis();
+  const std::vector<int> zero(domain.size());
+  Terms terms;
+  double gain = filter != nullptr ? std::abs(filter->symbol(zero)) : 1;
+  double tail = 0;
+  spectrum.for_each([&](std::span<const int> full, Complex c) {
+    std::vector<int> wave(full.begin(), full.end());
+    const int degree = time ? std::exchange(wave[*time], 0) : 0;
+    if (degree < 0 || wave < zero) return;
+    const Complex symbol = filter != nullptr ? filter->symbol(wave) : 1;
+    gain = std::max(gain, std::abs(symbol));
+    c *= symbol * (degree > 0 ? 2.0 : 1.0) * (wave != zero ? 2.0 : 1.0);
+    if (spectrum.in_tail(full)) tail += std::abs(c);
+    if (std::abs(c) <= 1e-17 * gain * spectrum.magnitude()) return;
+    std::vector<Complex>& series = terms[wave];
+    series.resize(std::max<std::size_t>(series.size(), degree + 1));
+    series[degree] = c;
+  });
+  if (gain * spectrum.magnitude() > 0) {
+    ledger.record((tail / gain + spectrum.aliasing()) / spectrum.magnitude());
+  }
+  return terms;
+}
+
+Integral integrate_over_space(const Expr& f, const Domain& domain, Ledger& ledger) {
+  const Integral integral = integrate(f, space_of(domain), domain, ledger);
+  ledger.record(integral.relative_error());
+  return integral;
+}
+
+}  // namespace
+
+Expr integrate_known(const Expr& f, const Domain& domain, const std::string& label,
+                     Ledger& ledger) {
+  const auto time = domain.time_axis();
+  if (!time || !f.depends_on(*time)) return integrate_over_space(f, domain, ledger).value;
+
+  const auto at_time = [&](double t) {
+    ledger.spend(1000 * Ledger::cost(f));
+    return integrate_over_space(pin(f, *time, t), domain, ledger);
+  };
+  // Lifting by the size of the integrand keeps the rounding of a zero integral out of the tail.
+  const double lift = 2 * at_time(spread_points(domain, 1)(0, *time)).magnitude;
+  std::map<double, double> done;
+  const auto at_times = [&](ConstMatrixView points) {
+    std::vector<double> values;
+    for (const double t : points.column(*time)) {
+      if (!done.contains(t)) done[t] = at_time(t).value + lift;
+      values.push_back(done[t]);
+    }
+    return values;
+  };
+  const Spectrum spectrum({only(*time), 512, 512, at_times}, domain);
+  Terms terms = filtered_terms(spectrum, nullptr, domain, ledger);
+  std::vector<Complex>& series = terms[std::vector<int>(domain.size())];
+  series.resize(std::max<std::size_t>(1, series.size()));
+  series[0] -= lift;
+  return KnownSeries::make(domain, std::move(terms), label, "integral " + identity(f));
+}
+
+Expr smooth_known(const Expr& f, const Multiplier& multiplier, const Domain& domain,
+                  const std::string& label, Ledger& ledger) {
+  Sampler sampler = Sampler::of(f, domain, ledger);
+  sampler.most_per_axis = 1 << 14;  // Every term is summed again at each point of the solve.
+  sampler.most_points /= std::popcount(f.axes()) < 3 ? 8 : 1;
+  const Spectrum spectrum(sampler, domain);
+  return KnownSeries::make(domain, filtered_terms(spectrum, &multiplier, domain, ledger), label,
+                           multiplier.identity() + identity(f));
+}
+
+}  // namespace throng

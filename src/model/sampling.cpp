@@ -1,0 +1,143 @@
+#include "sampling.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "throng/expr/calculus.hpp"
+#include "throng/expr/system.hpp"
+
+namespace throng {
+namespace {
+
+constexpr Index work_of_one_task = 500'000'000;
+constexpr Index work_in_all = 4'000'000'000;
+
+std::vector<double> row(ConstMatrixView points, Index i) {
+  std::vector<double> point(points.columns);
+  for (Index a = 0; a < points.columns; ++a) point[a] = points(i, a);
+  return point;
+}
+
+/// Two parts whose product is f, if its form shows them.
+std::optional<std::pair<Expr, Expr>> halves(const Expr& f) {
+  if (f.operands().empty()) return std::nullopt;
+  const Expr& a = f.operands().front();
+  const Expr& b = f.operands().back();
+  if (f.op() == Op::multiply) return std::pair(a, b);
+  if (f.op() == Op::divide && a.op() != Op::number) return std::pair(a, 1 / b);
+  if (f.op() != Op::exp) return std::nullopt;
+  auto [factor, exponent] = split_factor(a);
+  if (exponent.op() == Op::divide && exponent.operands()[1].op() == Op::number) {
+    factor /= exponent.operands()[1].as_number().value_or(1);
+    exponent = Expr(exponent.operands()[0]);
+  }
+  if (exponent.op() != Op::add) return std::nullopt;
+  const Expr& left = exponent.operands()[0];
+  const Expr& right = exponent.operands()[1];
+  // Terms in the same axes stay together, since each alone might overflow.
+  if ((left.axes() & right.axes()) != 0 || left.axes() == 0) return std::nullopt;
+  return std::pair(exp(factor * left), exp(factor * right));
+}
+
+}  // namespace
+
+AxisSet space_of(const Domain& domain) {
+  AxisSet space = 0;
+  for (int a = 0; a < domain.size(); ++a) space |= domain[a].spatial() ? only(a) : 0;
+  return space;
+}
+
+std::vector<int> members(AxisSet axes, const Domain& domain) {
+  std::vector<int> list;
+  for (int a = 0; a < domain.size(); ++a) {
+    if ((axes & only(a)) != 0) list.push_back(a);
+  }
+  return list;
+}
+
+/// Point i has coordinates frac(i sqrt(p)), with a prime p for each axis.
+Matrix spread_points(const Domain& domain, Index count, std::optional<Face> face) {
+  constexpr std::array<int, max_axes> primes{2,  3,  5,  7,   11,  13,  17,  19,  23,  29, 31,
+                                             37, 41, 43, 47,  53,  59,  61,  67,  71,  73, 79,
+                                             83, 89, 97, 101, 103, 107, 109, 113, 127, 131};
+  Matrix points(count, domain.size());
+  for (int a = 0; a < domain.size(); ++a) {
+    const double step = std::sqrt(primes[a]);
+    for (Index i = 0; i < count; ++i) {
+      const double turns = static_cast<double>(i + 1) * step;
+      points(i, a) = domain[a].low + domain[a].length() * (turns - std::floor(turns));
+    }
+  }
+  if (face) std::ranges::fill(points.column(face->axis), domain.coordinate(*face));
+  return points;
+}
+
+std::vector<double> finite_values(const Expr& f, ConstMatrixView points, const Domain& domain) {
+  std::vector<double> values = evaluate(f, points);
+  const auto bad = std::ranges::find_if(values, [](double v) { return !std::isfinite(v); });
+  if (bad != values.end()) {
+    throw ExpressionError(fmt::format(
+        "the value is not finite at {}; look for a division by zero, an overflow, or a root or "
+        "logarithm out of range",
+        domain.text(row(points, bad - values.begin()))));
+  }
+  return values;
+}
+
+Survey survey(const Expr& f, const Domain& domain) {
+  const Index count = f.axes() == 0 ? 1 : std::min<Index>(4096, Ledger::affordable_points(f));
+  const Matrix points = spread_points(domain, count);
+  const std::vector<double> values = finite_values(f, points, domain);
+  const auto [low, high] = std::ranges::minmax_element(values);
+  Survey result{*low, *high, 0, domain.text(row(points, low - values.begin()))};
+  for (const double value : values) result.mean += value / static_cast<double>(count);
+  return result;
+}
+
+Index Ledger::cost(const Expr& f) {
+  Index total = 32;  // Placing the point, and using its value.
+  for (const Expr& e : nodes(f)) {
+    total += e.op() == Op::known ? e.as_known()->cost() : e.op() >= Op::power ? 4 : 1;
+  }
+  return total;
+}
+
+Index Ledger::affordable_points(const Expr& f) {
+  return std::max<Index>(256, work_of_one_task / cost(f));
+}
+
+void Ledger::spend(Index operations) {
+  constexpr Index overhead = 50'000;  // Of compiling an expression.
+  spent_ += operations + overhead;
+  if (spent_ > work_in_all) {
+    throw ExpressionError(
+        "integrating and smoothing the known functions takes too long; use fewer of them, "
+        "smoother ones, or their closed forms");
+  }
+}
+
+std::vector<Expr> separate(const Expr& f) {
+  constexpr int most_cuts = 256;
+  std::vector<Expr> factors;
+  std::vector<Expr> pending{f};
+  for (int cuts = 0; !pending.empty();) {
+    Expr part = pending.back();
+    pending.pop_back();
+    const bool several_axes = (part.axes() & (part.axes() - 1)) != 0;
+    if (const auto two = several_axes && cuts < most_cuts ? halves(part) : std::nullopt) {
+      pending.insert(pending.end(), {two->first, two->second});
+      ++cuts;
+      continue;
+    }
+    std::erase_if(factors, [&](const Expr& other) {
+      const bool overlap = (other.axes() & part.axes()) != 0;
+      if (overlap) part *= other;
+      return overlap;
+    });
+    factors.push_back(part);
+  }
+  return factors;
+}
+
+}  // namespace throng

@@ -1,0 +1,175 @@
+/// Reads a system written out in [unknowns], [equations], [boundary] and [constraints].
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "lines.hpp"
+#include "sections.hpp"
+#include "throng/expr/calculus.hpp"
+
+namespace throng {
+namespace {
+
+constexpr std::size_t most_unknowns = 256;
+
+std::vector<std::string> read_names(const std::optional<Line>& line) {
+  if (!line) return {};
+  std::vector<std::string> names = items(line->text);
+  if (names.size() > most_unknowns) {
+    refuse(*line, fmt::format("at most {} names are allowed", most_unknowns));
+  }
+  return names;
+}
+
+/// LEFT - RIGHT. `form` shows the user what the line should look like.
+Expr read_equality(const Line& line, std::string_view text, Scope& scope, const char* form) {
+  const std::size_t sign = text.find('=');
+  if (sign == std::string_view::npos || text.find('=', sign + 1) != std::string_view::npos) {
+    refuse(line,
+           fmt::format("write a name, then two sides with one = between them, as in '{}'", form));
+  }
+  const Expr left = scope.read(line, text.substr(0, sign));
+  const Expr right = scope.read(line, text.substr(sign + 1));
+  Expr residual = on_line(line, [&] { return left - right; });
+  if (residual.is_known())
+    refuse(line, "no unknown is left in this line, so it determines nothing");
+  return residual;
+}
+
+void read_equation(const Line& line, Scope& scope, Problem& problem) {
+  const Expr residual = read_equality(line, line.text, scope, "poisson = -lap(u) = f");
+  check_residual(line, residual, scope, problem.domain);
+  problem.equations.push_back({line.name, residual});
+}
+
+void read_condition(const Line& line, Scope& scope, Problem& problem) {
+  constexpr const char* form = "wall = x.min, x.max: u = 0";
+  const std::size_t colon = line.text.find(':');
+  const auto names = items(line.text.substr(0, colon));
+  if (colon == std::string::npos || names.empty()) {
+    refuse(line, fmt::format("a condition starts with its faces and a colon, as in '{}'", form));
+  }
+  std::vector<Face> faces;
+  for (const std::string& name : names) {
+    const Face face = read_face(line, name, problem.domain);
+    if (std::ranges::count(faces, face) > 0) refuse(line, excerpt(name) + " is listed twice");
+    faces.push_back(face);
+  }
+  const Expr residual = read_equality(line, line.text.substr(colon + 1), scope, form);
+  for (const Face face : faces) {
+    check_residual(line, residual, scope, problem.domain, face);
+    problem.conditions.push_back({line.name, face, residual});
+  }
+}
+
+/// The end of time at which a constraint holds.
+std::optional<Face> read_moment(const Line& line, std::size_t colon, const Domain& domain) {
+  const auto time = domain.time_axis();
+  if (!time) {
+    if (colon == std::string::npos) return std::nullopt;
+    refuse(line,
+           "with no time axis a constraint names no face; a condition on a wall belongs in "
+           "[boundary]");
+  }
+  const auto names = items(line.text.substr(0, colon));
+  if (colon != std::string::npos && names.size() == 1) {
+    const Face face = read_face(line, names[0], domain);
+    if (face.axis == *time) return face;
+  }
+  refuse(line, fmt::format("with a time axis, a constraint holds at one end of time; name it, as "
+                           "in 'gauge = {}: integral(m*u) = 0'",
+                           domain.text(Face{*time, true})));
+}
+
+void read_constraint(const Line& line, Scope& scope, Problem& problem) {
+  const std::size_t colon = line.text.find(':');
+  const auto when = read_moment(line, colon, problem.domain);
+  const Expr value = read_equality(line, when ? line.text.substr(colon + 1) : line.text, scope,
+                                   "mass = integral(m) = 1");
+  if ((value.axes() & scope.space()) != 0) {
+    refuse(line,
+           "a constraint is one number, but this varies in space; put its fields and axes "
+           "under integral(...)");
+  }
+  check_residual(line, value, scope, problem.domain, when);
+  problem.constraints.push_back(
+      on_line(line, [&] { return scope.nonlocal().constraint(line.name, value, when); }));
+  check_residual(line, problem.constraints.back().mean, scope, problem.domain, when);
+}
+
+/// Lets continuation raise the second derivatives in space that have constant coefficients.
+void add_continuation(Problem& problem) {
+  const auto time = problem.domain.time_axis();
+  std::vector<ExprSet> diffusions;
+  for (const Equation& equation : problem.equations) {
+    ExprSet& found = diffusions.emplace_back();
+    for (const Expr& leaf : probes(equation.residual)) {
+      const Probe& probe = *leaf.as_probe();
+      const bool pure_second = probe.order() == 2 && std::ranges::count(probe.orders, 2) == 1;
+      if (!pure_second || !probe.filter.local() || (time && probe.orders[*time] > 0)) continue;
+      const double size = std::abs(partial(equation.residual, leaf).as_number().value_or(0));
+      if (!std::isnormal(size)) continue;
+      found.insert(leaf);
+      problem.viscosity = problem.viscosity > 0 ? std::min(problem.viscosity, size) : size;
+    }
+  }
+  if (problem.viscosity == 0) return;
+  const Expr factor = 1 + Expr::extra_viscosity() / problem.viscosity;
+  for (std::size_t e = 0; e < diffusions.size(); ++e) {
+    Expr& residual = problem.equations[e].residual;
+    residual = substitute(residual, [&](const Expr& leaf) {
+      return diffusions[e].contains(leaf) ? factor * leaf : leaf;
+    });
+  }
+}
+
+std::string counted(std::size_t count, const std::string& noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+}  // namespace
+
+void declare_system(const Statement& statement, Scope& scope, Problem& problem) {
+  const std::vector<std::string> fields = read_names(statement.fields);
+  if (!statement.fields || fields.empty()) {
+    throw InputError(
+        statement.equations.empty() ? Source{statement.file} : statement.equations[0].source,
+        "the deck has no unknowns; add a [game], or name them in [unknowns], as "
+        "'fields = u, m', and write [equations]");
+  }
+  for (const std::string& name : fields) {
+    const Expr value = scope.nonlocal().field(static_cast<int>(problem.fields.size()));
+    scope.declare(*statement.fields, name, "a field", value);
+    problem.fields.push_back({name});
+  }
+  for (const std::string& name : read_names(statement.constants)) {
+    const Expr value = Expr::constant(static_cast<int>(problem.constants.size()));
+    scope.declare(statement.constants.value_or(Line{}), name, "a constant", value);
+    problem.constants.push_back({name});
+  }
+}
+
+void read_system(const Statement& statement, Scope& scope, Problem& problem) {
+  for (const auto* lines : {&statement.equations, &statement.boundary, &statement.constraints}) {
+    require_distinct_names(*lines);
+  }
+  for (const Line& line : statement.equations) read_equation(line, scope, problem);
+  for (const Line& line : statement.boundary) read_condition(line, scope, problem);
+  for (const Line& line : statement.constraints) read_constraint(line, scope, problem);
+  if (problem.equations.size() != problem.fields.size()) {
+    refuse(statement.fields.value_or(Line{}),
+           fmt::format("the system has {} but {}; write one equation for each field",
+                       counted(problem.fields.size(), "field"),
+                       counted(problem.equations.size(), "equation")));
+  }
+  if (problem.constraints.size() < problem.constants.size()) {
+    refuse(statement.constants.value_or(Line{}),
+           fmt::format("the system has {} but {}; add a line to [constraints] for each constant, "
+                       "such as 'gauge = integral(u) = 0'",
+                       counted(problem.constants.size(), "constant"),
+                       counted(problem.constraints.size(), "constraint")));
+  }
+  add_continuation(problem);
+}
+
+}  // namespace throng
