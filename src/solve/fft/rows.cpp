@@ -1,0 +1,376 @@
+#include "rows.hpp"
+
+#include <fmt/core.h>
+#include <petsclog.h>
+
+#include <cmath>
+#include <limits>
+#include <numbers>
+#include <utility>
+
+namespace throng::fft {
+namespace {
+
+/// Points whose Jacobian is held at once, to the nearest whole number of places.
+constexpr Index batch_points = 1024;
+
+double sum_of_squares(std::span<const double> values) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (std::size_t i = 0; i < values.size(); ++i) sum += values[i] * values[i];
+  return sum;
+}
+
+/// Adds each run of sums.size() values to `sums`.
+void fold(std::span<const double> values, std::span<double> sums) {
+  if (sums.size() == 1) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (std::size_t i = 0; i < values.size(); ++i) sum += values[i];
+    sums[0] += sum;
+    return;
+  }
+  for (std::size_t i = 0; i < values.size(); i += sums.size()) {
+    for (std::size_t j = 0; j < sums.size(); ++j) sums[j] += values[i + j];
+  }
+}
+
+void repeat(std::span<const double> run, std::span<double> values) {
+  for (std::size_t i = 0; i < values.size(); i += run.size()) std::ranges::copy(run, &values[i]);
+}
+
+double filter_magnitude(const Domain& domain, const Filter& filter) {
+  if (filter.integral) return domain.volume();
+  std::vector<int> k(domain.size());
+  double largest = std::abs(filter.symbol(k));
+  for (int a = 0; a < domain.size(); ++a) {
+    k.assign(domain.size(), 0);
+    k[a] = domain[a].spatial() ? 1 : 0;
+    largest = std::max(largest, std::abs(filter.symbol(k)));
+  }
+  return largest;
+}
+
+int time_order(const Domain& domain, const MultiIndex& term) {
+  const std::optional<int> time = domain.time_axis();
+  return time ? term[*time] : 0;
+}
+
+}  // namespace
+
+Rows::Rows(SpectralGrid& grid, const Layout& layout, Group group)
+    : grid_(grid), layout_(layout), group_(std::move(group)), nodes_{0, layout.times} {
+  const bool terminal = group_.face && group_.face->high;
+  if (group_.face) {
+    nodes_ = terminal ? Range{layout.times - 1, layout.times} : Range{0, 1};
+    face_fft_.emplace(grid.comm(), grid.shape(), 1);
+  }
+  for (int row = 0; row < size(); ++row) {
+    const int place = group_.places[row];
+    const int node = terminal ? layout.times - 1 - group_.depths[row] : group_.depths[row];
+    entries_.push_back(layout.first_entry(place) + (place < layout.fields ? node : 0));
+  }
+  const std::span<const Operator> operators = group_.system.operators();
+  const int count = static_cast<int>(operators.size());
+  for (const Operator& op : operators) parts_.push_back(split(op));
+  tabulate_symbols();
+  parts_.resize(count + layout.constants, {{0, {}, {1}, 1}});
+  for (const System::Entry e : group_.system.entries()) {
+    const int unknown =
+        e.column < count ? operators[e.column].field : layout.fields + e.column - count;
+    coefficients_.push_back({e.row, unknown, e.column});
+  }
+  const Matrix points = grid.points({0, fft().points().size()}, nodes_);
+  table_ = group_.system.tabulate(points);
+  values_ = Matrix(points.rows(), count);
+  residual_ = Matrix(points.rows(), size());
+}
+
+std::vector<Rows::Part> Rows::split(const Operator& op) const {
+  const Domain& domain = grid_.domain();
+  std::vector<Part> parts;
+  for (const MultiIndex& term : op.terms) {
+    const int order = time_order(domain, term);
+    auto part = std::ranges::find(parts, order, &Part::order);
+    if (part == parts.end()) {
+      part = parts.insert(part, {order, {}, std::vector<Complex>(layout_.waves), 0, true});
+      if (order > 0)
+        part->derivative = Matrix(grid_.time_derivative(order).view().row_block(nodes_));
+    }
+    double magnitude = filter_magnitude(domain, op.filter);
+    int total = 0;
+    for (int a = 0; a < domain.size(); ++a) {
+      const double turn = domain[a].spatial() ? 2 * std::numbers::pi : 1;
+      magnitude *= std::pow(turn / domain[a].length(), term[a]);
+      total += term[a];
+    }
+    part->magnitude += magnitude;
+    part->odd = part->odd && (total - order) % 2 == 1;
+  }
+  return parts;
+}
+
+void Rows::tabulate_symbols() {
+  const Domain& domain = grid_.domain();
+  normalisation_.resize(layout_.waves);
+  std::vector<int> k(domain.size());
+  for (Index w = 0; w < layout_.waves; ++w) {
+    grid_.wave(w, k);
+    if (grid_.nyquist(k)) continue;
+    normalisation_[w] = 1 / static_cast<double>(grid_.places());
+    for (std::size_t o = 0; o < parts_.size(); ++o) {
+      const Operator& op = group_.system.operators()[o];
+      for (const MultiIndex& term : op.terms) {
+        Part& part = parts_[o].size() == 1
+                         ? parts_[o][0]
+                         : *std::ranges::find(parts_[o], time_order(domain, term), &Part::order);
+        part.symbol[w] += term_symbol(domain, op, term, k);
+      }
+    }
+  }
+}
+
+System::Inputs Rows::inputs(Range points) const {
+  return {table_.view().row_block(points), values_.view().row_block(points), constants_,
+          extra_viscosity_};
+}
+
+void Rows::read(int column, std::span<const Complex> x) {
+  const std::span<const Complex> field = layout_.field(x, group_.system.operators()[column].field);
+  const std::span<Complex> out = fft().spectrum();
+  const Index n = nodes_.size();
+  bool first = true;
+  for (const Part& part : parts_[column]) {
+    const Complex* in = field.data() + (field.empty() ? 0 : nodes_.begin);
+    Index stride = layout_.times;
+    if (part.order > 0) {
+      derivative_.resize(out.size());
+      apply_in_time(part.derivative, field, derivative_);
+      in = derivative_.data();
+      stride = n;
+    }
+    if (first && stride == 1) {
+      std::transform(part.symbol.begin(), part.symbol.end(), in, out.begin(),
+                     [](Complex a, Complex b) { return times(a, b); });
+    } else {
+      for (Index w = 0; w < layout_.waves; ++w) {
+        const Complex symbol = part.symbol[w];
+        const Complex* from = in + w * stride;
+        Complex* to = &out[w * n];
+        if (first) {
+          for (Index j = 0; j < n; ++j) to[j] = times(symbol, from[j]);
+        } else {
+          for (Index j = 0; j < n; ++j) to[j] += times(symbol, from[j]);
+        }
+      }
+    }
+    first = false;
+    PetscLogFlops(6.0 * static_cast<double>(out.size()));
+  }
+}
+
+void Rows::clear(std::span<Complex> out) const {
+  for (const int entry : entries_) {
+    const Index waves = layout_.waves_with(entry);
+    if (waves == 0) continue;
+    Complex* to = &out[layout_.position(entry, 0)];
+    if (nodes_.size() == layout_.times) {
+      std::fill_n(to, waves * layout_.times, 0);
+    } else {
+      for (Index w = 0; w < waves; ++w) to[w * layout_.times] = 0;
+    }
+  }
+}
+
+void Rows::add_product(const Coefficient& c, std::span<Complex> out) {
+  const Index waves = layout_.waves_with(entry(c.row));
+  if (waves == 0) return;
+  Complex* to = &out[layout_.position(entry(c.row), 0)];
+  const Complex* from = fft().spectrum().data();
+  const Index n = nodes_.size();
+  if (layout_.times == 1) {
+    const double factor = c.mean[0];
+    for (Index w = 0; w < waves; ++w) to[w] += factor * from[w];
+  } else {
+    for (Index w = 0; w < waves; ++w, to += layout_.times, from += n) {
+      for (Index j = 0; j < n; ++j) to[j] += c.mean[j] * from[j];
+    }
+  }
+  PetscLogFlops(4.0 * static_cast<double>(waves * n));
+}
+
+void Rows::add_transform(int row, std::span<Complex> out) {
+  fft().put(residual_.column(row));
+  fft().forward();
+  const Index waves = layout_.waves_with(entry(row));
+  if (waves == 0) return;
+  Complex* to = &out[layout_.position(entry(row), 0)];
+  const Complex* from = fft().spectrum().data();
+  const Index n = nodes_.size();
+  if (layout_.times == 1) {
+    for (Index w = 0; w < waves; ++w) to[w] += normalisation_[w] * from[w];
+    return;
+  }
+  for (Index w = 0; w < waves; ++w, to += layout_.times, from += n) {
+    const double factor = normalisation_[w];
+    for (Index j = 0; j < n; ++j) to[j] += factor * from[j];
+  }
+}
+
+void Rows::evaluate(std::span<const Complex> x, std::span<const double> constants,
+                    double extra_viscosity, std::span<Complex> f) {
+  constants_.assign(constants.begin(), constants.end());
+  extra_viscosity_ = extra_viscosity;
+  for (int column = 0; column < values_.columns(); ++column) {
+    read(column, x);
+    fft().backward();
+    fft().get(values_.column(column));
+  }
+  if (values_.rows() > 0) group_.system.evaluate(inputs({0, values_.rows()}), residual_);
+  clear(f);
+  for (int row = 0; row < size(); ++row) add_transform(row, f);
+}
+
+/// Until average(), `mean` holds the values at this rank's first place.
+void Rows::keep(Coefficient& c, Range points, std::span<const double> values) const {
+  const Index n = nodes_.size();
+  if (points.begin == 0) c.mean.assign(values.begin(), values.begin() + n);
+  if (!c.varies) {
+    if (std::equal(c.mean.begin(), c.mean.end(), values.begin()) &&
+        std::equal(values.begin() + n, values.end(), values.begin())) {
+      return;
+    }
+    c.varies = true;
+    c.values.resize(values_.rows());
+    repeat(c.mean, std::span(c.values).first(points.begin));
+  }
+  std::ranges::copy(values, &c.values[points.begin]);
+}
+
+void Rows::linearize() {
+  const Index n = nodes_.size();
+  const Index count = std::ssize(coefficients_);
+  const Index batch = std::max<Index>(1, batch_points / n) * n;
+  Matrix residual(batch, size());
+  Matrix jacobian(batch, count);
+  // For each coefficient its sums at the nodes and its sum of squares; then the residuals' squares.
+  std::vector<double> sums(count * (n + 1) + size());
+  for (Coefficient& c : coefficients_) c.varies = false;
+  for (const Range points : batches(values_.rows(), batch)) {
+    const MatrixView r = residual.view().row_block({0, points.size()});
+    const MatrixView j = jacobian.view().row_block({0, points.size()});
+    group_.system.linearize(inputs(points), r, j);
+    for (Index e = 0; e < count; ++e) {
+      keep(coefficients_[e], points, j.column(e));
+      fold(j.column(e), std::span(sums).subspan(e * (n + 1), n));
+      sums[e * (n + 1) + n] += sum_of_squares(j.column(e));
+    }
+    for (int row = 0; row < size(); ++row)
+      sums[count * (n + 1) + row] += sum_of_squares(r.column(row));
+  }
+  average(sums);
+}
+
+void Rows::average(std::span<double> sums) {
+  const Index n = nodes_.size();
+  const Index count = std::ssize(coefficients_);
+  // A coefficient is the same everywhere if no rank saw it vary and their first values agree.
+  std::vector<double> bounds(count * (2 * n + 1), std::numeric_limits<double>::lowest());
+  for (Index e = 0; e < count && values_.rows() > 0; ++e) {
+    double* own = &bounds[e * (2 * n + 1)];
+    for (Index j = 0; j < n; ++j) own[n + j] = -(own[j] = coefficients_[e].mean[j]);
+    own[2 * n] = coefficients_[e].varies ? 1 : 0;
+  }
+  grid_.comm().max(bounds);
+  grid_.comm().sum(sums);
+  const auto places = static_cast<double>(grid_.places());
+  for (Index e = 0; e < count; ++e) {
+    Coefficient& c = coefficients_[e];
+    const double* all = &bounds[e * (2 * n + 1)];
+    bool varies = all[2 * n] > 0;
+    for (Index j = 0; j < n; ++j) varies = varies || all[j] != -all[n + j];
+    if (varies && !c.varies) {
+      c.values.resize(values_.rows());
+      repeat(c.mean, c.values);
+    }
+    c.varies = varies;
+    c.mean.resize(n);
+    for (Index j = 0; j < n; ++j) c.mean[j] = varies ? sums[e * (n + 1) + j] / places : all[j];
+    c.rms = std::sqrt(sums[e * (n + 1) + n] / (places * n));
+  }
+  residual_sizes_.clear();
+  for (const double sum : sums.last(size()))
+    residual_sizes_.push_back(std::sqrt(sum / (places * n)));
+}
+
+void Rows::accumulate(const Coefficient& c, ConstMatrixView factor, bool first) {
+  for (Index line = 0; line < factor.columns; ++line) {
+    const double* a = &c.values[line * factor.rows];
+    const double* b = &factor(0, line);
+    double* sum = &residual_(line * factor.rows, c.row);
+    if (first) {
+      for (Index i = 0; i < factor.rows; ++i) sum[i] = a[i] * b[i];
+    } else {
+      for (Index i = 0; i < factor.rows; ++i) sum[i] += a[i] * b[i];
+    }
+  }
+  PetscLogFlops(2.0 * static_cast<double>(c.values.size()));
+}
+
+void Rows::multiply(std::span<const Complex> v, std::span<Complex> product) {
+  clear(product);
+  std::vector<bool> started(size());
+  for (int column = 0; column < std::ssize(parts_); ++column) {
+    const auto used = [&](const Coefficient& c) { return c.column == column && c.rms != 0; };
+    if (std::ranges::none_of(coefficients_, used)) continue;
+    if (column < values_.columns()) {
+      read(column, v);
+    } else {
+      std::ranges::fill(fft().spectrum(), 0);
+      const Index constant = layout_.tail() + column - values_.columns();
+      if (layout_.root) std::fill_n(fft().spectrum().begin(), nodes_.size(), v[constant]);
+    }
+    for (const Coefficient& c : coefficients_) {
+      if (used(c) && !c.varies) add_product(c, product);
+    }
+    bool transformed = false;
+    for (const Coefficient& c : coefficients_) {
+      if (!used(c) || !c.varies) continue;
+      if (!std::exchange(transformed, true)) fft().backward();
+      accumulate(c, fft().values(), !started[c.row]);
+      started[c.row] = true;
+    }
+  }
+  for (int row = 0; row < size(); ++row) {
+    if (started[row]) add_transform(row, product);
+  }
+}
+
+std::string Rows::blame() const {
+  const Index n = nodes_.size();
+  Matrix residual(batch_points, size());
+  Matrix jacobian(batch_points, std::ssize(coefficients_));
+  for (const Range points : batches(values_.rows(), batch_points)) {
+    const Range own{0, points.size()};
+    group_.system.linearize(inputs(points), residual.view().row_block(own),
+                            jacobian.view().row_block(own));
+    for (Index i = 0; i < own.end; ++i) {
+      std::string culprit;
+      for (Index e = jacobian.columns() - 1; e >= 0; --e) {
+        if (!std::isfinite(jacobian(i, e)))
+          culprit = "the derivative of " + group_.names[coefficients_[e].row];
+      }
+      for (int row = size() - 1; row >= 0; --row) {
+        if (!std::isfinite(residual(i, row))) culprit = group_.names[row];
+      }
+      if (culprit.empty()) continue;
+      const Index place = (points.begin + i) / n;
+      const Index node = nodes_.begin + (points.begin + i) % n;
+      const Matrix point = grid_.points({place, place + 1}, {node, node + 1});
+      return fmt::format("{} is not finite at {}", culprit, grid_.domain().text(point.values()));
+    }
+  }
+  return "";
+}
+
+}  // namespace throng::fft
