@@ -7,7 +7,11 @@ pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3)
 find_library(FFTW_MPI_LIBRARY fftw3_mpi HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 find_library(SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack scalapack-mpich REQUIRED)
 find_package(LAPACK REQUIRED)
-find_package(HDF5 REQUIRED COMPONENTS C HL)
+find_package(HDF5 1.10.7 REQUIRED COMPONENTS C HL)
+if(NOT HDF5_IS_PARALLEL)
+  message(FATAL_ERROR "Throng needs parallel HDF5 (on Debian, libhdf5-openmpi-dev)")
+endif()
+find_package(Threads REQUIRED)
 find_package(Boost 1.74 REQUIRED COMPONENTS program_options)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
@@ -36,9 +40,29 @@ foreach(layer base parallel linalg expr model space solve io)
   endif()
 endforeach()
 
+set(kind $<IF:$<BOOL:${THRONG_NATIVE}>,native,portable>)
+set_property(SOURCE io/build.cpp PROPERTY COMPILE_DEFINITIONS
+  THRONG_VERSION="${PROJECT_VERSION}"
+  THRONG_BUILD="$<CONFIG>, ${kind}, ${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+
+# The library that others link: include/throng/throng.hpp, with every layer inside it.
+add_library(throng_library SHARED library/throng.cpp)
+add_library(Throng::throng ALIAS throng_library)
+target_link_libraries(throng_library PUBLIC MPI::MPI_CXX PRIVATE throng_io)
+target_include_directories(throng_library PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_compile_features(throng_library PUBLIC cxx_std_17)
+set_target_properties(throng_library PROPERTIES OUTPUT_NAME throng EXPORT_NAME throng
+                      VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
 file(GLOB sources CONFIGURE_DEPENDS app/*.cpp)
-if(sources)
-  add_executable(throng ${sources})
-  target_link_libraries(throng PRIVATE ${below})
-  set_target_properties(throng PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-endif()
+add_executable(throng ${sources})
+target_link_libraries(throng PRIVATE throng_io Threads::Threads)
+set_target_properties(throng PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+# `throng plot` runs src/plot, which it finds beside itself or else by the installed layout.
+include(${PROJECT_SOURCE_DIR}/cmake/Python.cmake)
+file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/plot ${PROJECT_BINARY_DIR}/python SYMBOLIC)
+file(RELATIVE_PATH python_folder ${CMAKE_INSTALL_FULL_BINDIR}
+     ${CMAKE_INSTALL_FULL_DATADIR}/throng/python)
+set_property(SOURCE app/plot.cpp PROPERTY COMPILE_DEFINITIONS
+  THRONG_PYTHON="${THRONG_PYTHON}" THRONG_PYTHON_FOLDER="${python_folder}")

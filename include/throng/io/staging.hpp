@@ -1,0 +1,50 @@
+/// Replaces files so that a kill or a full disk leaves the last good ones.
+///
+/// Each file is written under a temporary name in space reserved beforehand. Only when all are on
+/// the disk is any renamed. A temporary is locked while it lives, which tells it from a stale one.
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "throng/parallel/comm.hpp"
+
+namespace throng {
+
+/// Collective. Creates the folder and removes stale temporaries; throws InputError unless files of
+/// these names can be put there.
+void prepare_folder(const Comm& comm, const std::filesystem::path& folder,
+                    const std::vector<std::string>& names);
+
+/// Every function is collective, and throws a MachineError that names the file on every rank.
+class StagedFile {
+ public:
+  StagedFile(Comm comm, std::filesystem::path target);
+  /// With `text`, as rank 0 has it, already written.
+  StagedFile(Comm comm, std::filesystem::path target, const std::string& text);
+  StagedFile(const StagedFile&) = delete;
+  StagedFile& operator=(const StagedFile&) = delete;
+  /// Not collective. Removes the temporary unless it was committed.
+  ~StagedFile();
+
+  [[nodiscard]] const Comm& comm() const { return comm_; }
+  [[nodiscard]] const std::string& temporary() const { return temporary_; }
+
+  void reserve(Index bytes) const;
+  void sync() const;
+  void commit();
+
+  /// Not collective.
+  [[noreturn]] void fail(const std::string& reason) const;
+
+ private:
+  void on_root(const std::function<int()>& call) const;
+
+  Comm comm_;
+  std::filesystem::path target_;
+  std::string temporary_;
+  int descriptor_ = -1;
+};
+
+}  // namespace throng

@@ -1,0 +1,27 @@
+/// A deck made ready to solve: every fault in it has been found by the time a Task exists.
+#pragma once
+
+#include "throng/io/deck.hpp"
+#include "throng/model/problem.hpp"
+#include "throng/parallel/comm.hpp"
+#include "throng/space/grid.hpp"
+
+namespace throng {
+
+struct Task {
+  Deck deck;
+  Model model;
+  Grid grid;  ///< Where the result is sampled.
+};
+
+/// Collective. Rank 0 reads the file, and every rank gets its bytes.
+std::string broadcast_deck(const Comm& comm, const std::string& path);
+
+/// Throws InputError.
+Task make_task(Deck deck);
+
+/// Equally spaced from LOW; only periodic axes leave out HIGH. In more than three dimensions of
+/// space, the default has one point along all but the first two.
+Grid output_grid(const Domain& domain, const std::optional<std::vector<int>>& counts);
+
+}  // namespace throng

@@ -1,0 +1,27 @@
+#include <fmt/core.h>
+
+#include "commands.hpp"
+#include "console.hpp"
+#include "throng/parallel/memory.hpp"
+
+namespace throng {
+
+int check_command(const Comm& comm, const Arguments& arguments) {
+  const Task task = load_task(comm, arguments);
+  const Problem& problem = task.model.problem;
+  const Sizes sizes = preview(comm, problem, task.deck.options);
+  const double allowed = task.deck.options.limits.memory.value_or(available_memory(comm));
+
+  Console console(comm, true);
+  console.line(describe(problem));
+  console.line("first solve: " + sizes_text(sizes));
+  console.line(fmt::format("memory:      {} on the largest of {} rank{}, which may use {}",
+                           memory_text(sizes.memory), comm.size(), comm.size() == 1 ? "" : "s",
+                           memory_text(allowed)));
+  console.line(
+      fmt::format("results:     {}, on a grid of {} points", task.deck.folder(), task.grid.size()));
+  for (const std::string& warning : problem.warnings) console.warn(warning);
+  return 0;
+}
+
+}  // namespace throng

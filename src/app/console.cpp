@@ -1,0 +1,85 @@
+#include "console.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cstdlib>
+
+namespace throng {
+namespace {
+
+/// Open MPI gives its ranks a terminal even when its own output goes to a file, so ask about that.
+bool on_terminal() {
+  const char* kind = std::getenv("TERM");
+  if (isatty(STDOUT_FILENO) == 0 || kind == nullptr || std::string(kind) == "dumb") return false;
+  if (std::getenv("OMPI_COMM_WORLD_RANK") == nullptr) return true;
+  std::error_code ignored;
+  const std::string output =
+      std::filesystem::read_symlink(fmt::format("/proc/{}/fd/1", getppid()), ignored);
+  return output.starts_with("/dev/pts/") || output.starts_with("/dev/tty");
+}
+
+}  // namespace
+
+Console::Console(const Comm& comm, bool shared)
+    : speaks_(comm.root()), live_(speaks_ && !shared && on_terminal()) {
+  if (!live_) return;
+  ticker_ = std::thread([this] {
+    std::unique_lock lock(mutex_);
+    while (!closing_.wait_for(lock, std::chrono::seconds(1), [this] { return closed_; })) draw();
+  });
+}
+
+Console::~Console() {
+  if (!live_) return;
+  {
+    const std::lock_guard lock(mutex_);
+    closed_ = true;
+    std::fputs("\r\033[K", stdout);
+    std::fflush(stdout);
+  }
+  closing_.notify_one();
+  ticker_.join();
+}
+
+void Console::line(const std::string& text) { print(stdout, text); }
+
+// mpirun forwards the two streams apart, so on a terminal a warning could land on the status line.
+void Console::warn(const std::string& text) { print(live_ ? stdout : stderr, "warning: " + text); }
+
+void Console::status(const std::string& text) {
+  const std::lock_guard lock(mutex_);
+  status_ = text.substr(0, 66);
+  draw();
+}
+
+void Console::print(std::FILE* stream, const std::string& text) {
+  if (!speaks_) return;
+  const std::lock_guard lock(mutex_);
+  std::fprintf(stream, "%s%s\n", live_ ? "\r\033[K" : "", text.c_str());
+  std::fflush(stream);
+  draw();
+}
+
+void Console::draw() const {
+  if (!live_) return;
+  std::fputs("\r\033[K", stdout);
+  const int seconds = static_cast<int>(seconds_since(began_));
+  if (!status_.empty()) std::printf("[%d:%02d] %s", seconds / 60, seconds % 60, status_.c_str());
+  std::fflush(stdout);
+}
+
+std::string memory_text(double bytes) {
+  constexpr double mebibyte = 1 << 20;
+  if (bytes >= 1024 * mebibyte) return fmt::format("{:.1f} GiB", bytes / 1024 / mebibyte);
+  return fmt::format("{:.1f} MiB", bytes / mebibyte);
+}
+
+std::string sizes_text(const Sizes& sizes) {
+  const std::string route =
+      sizes.method == Method::fd ? "" : " by the " + route_name(sizes.route) + " route";
+  return fmt::format("{}{}, {} points, {} unknowns", method_name(sizes.method), route, sizes.points,
+                     sizes.unknowns);
+}
+
+}  // namespace throng

@@ -1,0 +1,150 @@
+#include <fmt/core.h>
+
+#include <array>
+#include <csignal>
+
+#include "commands.hpp"
+#include "console.hpp"
+#include "throng/io/checkpoint.hpp"
+#include "throng/io/text.hpp"
+
+namespace throng {
+namespace {
+
+volatile std::sig_atomic_t stop_requested = 0;  // All that a signal handler can reach.
+
+/// Prints the steps, and saves checkpoints when a signal or the clock asks.
+class Monitor : public Observer {
+ public:
+  Monitor(Comm comm, const Deck& deck, Console& console, Profile& profile)
+      : comm_(std::move(comm)), deck_(deck), console_(console), profile_(profile) {}
+
+  void announce(const std::string& text) override {
+    phase_ = text;
+    console_.line(text);
+    console_.status(text);
+  }
+
+  void stepped(const Step& step) override {
+    const std::string linear =
+        step.linear_iterations > 0 ? fmt::format("  linear {:3}", step.linear_iterations) : "";
+    console_.line(fmt::format("  step {:3}  loss {:.3e}  change {:.2e}  length {:5.3f}{}  {:.2f} s",
+                              step.iteration, step.loss, step.change, step.length, linear,
+                              step.seconds));
+    console_.status(fmt::format("step {}, {}", step.iteration + 1, phase_));
+  }
+
+  Request poll() override {
+    if (stop_requested != 0) return Request::stop;
+    return seconds_since(saved_) >= deck_.output.checkpoint ? Request::checkpoint : Request::none;
+  }
+
+  void save(const Checkpoint& checkpoint) override {
+    const auto timer = profile_.time(Phase::output);
+    write_checkpoint(comm_, deck_.folder(), deck_, checkpoint);
+    console_.line("  checkpoint written");
+    saved_ = Clock::now();
+  }
+
+ private:
+  Comm comm_;
+  const Deck& deck_;
+  Console& console_;
+  Profile& profile_;
+  std::string phase_;
+  Clock::time_point saved_ = Clock::now();
+};
+
+void report_line(Console& console, const char* label, const std::string& text) {
+  if (!text.empty()) console.line(fmt::format("  {:<16}{}", label, text));
+}
+
+template <class Pairs>
+std::string listed(const Pairs& pairs, int digits) {
+  std::vector<std::string> parts;
+  parts.reserve(pairs.size());
+  for (const auto& [name, value] : pairs) {
+    parts.push_back(fmt::format("{} {:.{}g}", name, value, digits));
+  }
+  return join(parts, ", ");
+}
+
+void report_solution(Console& console, const Task& task, const Outcome& outcome,
+                     const Solution& solution) {
+  std::vector<std::string> constants;
+  for (const Solution::NamedConstant& constant : solution.constants) {
+    if (constant.hidden) continue;
+    constants.push_back(fmt::format("{} = {:.12g}", constant.name, constant.value));
+  }
+  const std::string each = listed(outcome.error_estimates, 2);
+  report_line(console, "method", sizes_text(outcome.sizes));
+  report_line(console, "constants", join(constants, ", "));
+  report_line(
+      console, "error estimate",
+      fmt::format("{:.2g} for a tolerance of {:g}{}", outcome.error_estimate,
+                  task.deck.options.solver.tolerance, each.empty() ? "" : " (" + each + ")"));
+  report_line(console, "residuals", listed(outcome.diagnostics.residuals, 2));
+  report_line(console, "density", listed(game_diagnostics(outcome.diagnostics), 6));
+}
+
+void report(Console& console, const Task& task, const Outcome& outcome, const Measures& measures) {
+  const std::vector<std::string> notes = all_notes(task, outcome);
+  for (std::size_t i = task.model.problem.warnings.size(); i < notes.size(); ++i) {
+    console.warn(notes[i]);
+  }
+  // The cause of a divergence is told once, as an error.
+  const bool explain = !outcome.message.empty() && outcome.status != Status::diverged;
+  console.line("\n" + status_name(outcome.status) + (explain ? ": " + outcome.message : ""));
+  if (has_result(outcome) && outcome.solution) {
+    report_solution(console, task, outcome, *outcome.solution);
+  }
+  report_line(console, "exact errors", listed(measures.errors, 3));
+  report_line(console, "cost",
+              fmt::format("{} steps in {:.3g} s, {:.3g} s in all; {} on the largest rank",
+                          outcome.history.size(), measures.seconds.at("solve"),
+                          measures.seconds.at("total"), memory_text(measures.peak_memory)));
+  report_line(console, "results", task.deck.folder());
+  if (outcome.status == Status::interrupted) {
+    report_line(console, "to go on", "repeat the command with --restart and that folder");
+  }
+}
+
+int exit_code(Status status) { return std::array{0, 3, 4, 75}[static_cast<int>(status)]; }
+
+}  // namespace
+
+void catch_stop_signals() {
+  struct sigaction action {};
+  action.sa_handler = [](int) { stop_requested = 1; };
+  action.sa_flags = SA_RESTART;
+  sigaction(SIGUSR1, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
+  action.sa_flags |= SA_RESETHAND;  // A second Ctrl-C ends the run at once.
+  sigaction(SIGINT, &action, nullptr);
+}
+
+int solve_command(const Comm& comm, const Arguments& arguments) {
+  const Task task = load_task(comm, arguments);
+  Restart restart;
+  if (arguments.restart) restart = read_restart(comm, *arguments.restart, task.deck);
+  prepare_results(comm, task.deck.folder());
+
+  Console console(comm, !arguments.petsc.empty());
+  console.line(fmt::format("solving {} on {} rank{}", arguments.file, comm.size(),
+                           comm.size() == 1 ? "" : "s"));
+  for (const std::string& warning : task.model.problem.warnings) console.warn(warning);
+  if (arguments.restart) console.line(restart.account);
+
+  Profile profile;
+  Monitor monitor(comm, task.deck, console, profile);
+  const Outcome outcome = solve_task(comm, task, profile, monitor, restart.start);
+  console.status("writing the results");
+  const Measures measures =
+      write_results(comm, task.deck.folder(), task, outcome, profile, arguments.began);
+  console.status("");
+  report(console, task, outcome, measures);
+  if (outcome.status == Status::diverged) throw Divergence(outcome.message);
+  return exit_code(outcome.status);
+}
+
+}  // namespace throng

@@ -1,0 +1,221 @@
+#include "throng/io/solution_file.hpp"
+
+#include <cctype>
+#include <set>
+
+#include "archive.hpp"
+#include "throng/expr/system.hpp"
+#include "throng/io/sampling.hpp"
+#include "throng/io/summary.hpp"
+#include "throng/io/text.hpp"
+#include "xdmf.hpp"
+
+namespace throng {
+namespace {
+
+using Names = std::vector<std::string>;
+
+/// What the root of the file holds. The user's names are kept; ours gain underscores until free.
+struct Contents {
+  Names axes, fields, constants, drifts, residuals;
+  std::string model, history, mesh, marginals;
+  std::vector<Expr> derived;  ///< The drifts, then the residuals.
+
+  explicit Contents(const Problem& problem) {
+    for (const Axis& axis : problem.domain.axes) axes.push_back(claim(axis.name));
+    for (const Unknown& field : problem.fields) {
+      if (!field.hidden) fields.push_back(claim(field.name));
+    }
+    for (const Unknown& constant : problem.constants) {
+      if (!constant.hidden) constants.push_back(claim(constant.name));
+    }
+    for (int a = 0; problem.game && a < problem.domain.size(); ++a) {
+      if (!problem.domain[a].spatial()) continue;
+      drifts.push_back(claim("drift_" + axes[a]));
+      derived.push_back(problem.game->drift[a]);
+    }
+    for (const Equation& equation : problem.equations) {
+      std::string name = "residual_" + equation.name;
+      std::ranges::replace_if(
+          name, [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
+      residuals.push_back(claim(name));
+      derived.push_back(equation.residual);
+    }
+    model = claim("model");
+    history = claim("history");
+    mesh = claim("mesh");
+    marginals = claim("marginals");
+  }
+
+  /// The datasets on the grid: the fields, then what is derived from them.
+  [[nodiscard]] Names sampled() const {
+    Names all = fields;
+    all.insert(all.end(), drifts.begin(), drifts.end());
+    all.insert(all.end(), residuals.begin(), residuals.end());
+    return all;
+  }
+
+ private:
+  std::string claim(std::string name) {
+    while (!taken_.insert(name).second) name += '_';
+    return name;
+  }
+  std::set<std::string> taken_;
+};
+
+void write_axes(Hdf5Writer& file, const Contents& contents, const Task& task) {
+  constexpr std::array kinds{"periodic", "interval", "open", "time"};
+  const Domain& domain = task.model.problem.domain;
+  for (int a = 0; a < domain.size(); ++a) {
+    const std::string& name = contents.axes[a];
+    file.whole(name, {std::ssize(task.grid.axes[a])}, task.grid.axes[a]);
+    file.make_scale(name, name);
+    file.text(name, "kind", kinds[static_cast<int>(domain[a].kind)]);
+    file.real(name, "low", domain[a].low);
+    file.real(name, "high", domain[a].high);
+  }
+}
+
+void write_samples(Hdf5Writer& file, const Contents& contents, const Grid& grid,
+                   const Solution& solution) {
+  const Names names = contents.sampled();
+  Shape shape;
+  for (const auto& axis : grid.axes) shape.push_back(std::ssize(axis));
+  for (const std::string& name : names) {
+    file.dataset(name, shape);
+    for (int a = 0; a < std::ssize(shape); ++a) file.attach_scale(name, a, contents.axes[a]);
+  }
+  const System system(contents.derived);
+  const std::vector<double> constants = solution.constant_values();
+  const int fields = static_cast<int>(contents.fields.size());
+  for_each_piece(file.comm(), grid, [&](const GridPiece& piece) {
+    for (int f = 0; f < fields; ++f) {
+      file.slab(names[f], piece.first, solution.values(f, piece.grid));
+    }
+    const Matrix table = system.tabulate(piece.grid.points(piece.mine));
+    const Matrix values = solution.apply(system.operators(), piece.grid);
+    Matrix rows(piece.mine.size(), system.rows());
+    system.evaluate({table, values, constants}, rows);
+    for (int r = 0; r < system.rows(); ++r) {
+      file.slab(names[fields + r], piece.first, rows.column(r));
+    }
+  });
+}
+
+Grid mesh_of(const Task& task) {
+  Grid mesh;
+  for (const int a : shown_axes(task.model.problem.domain, task.grid)) {
+    mesh.axes.push_back(task.grid.axes[a]);
+  }
+  mesh.axes.resize(3, {0.0});
+  return mesh;
+}
+
+void write_mesh(Hdf5Writer& file, const std::string& group, const Grid& mesh) {
+  file.group(group);
+  file.dataset(group + "/points", {mesh.size(), 3});
+  for_each_piece(file.comm(), mesh, [&](const GridPiece& piece) {
+    const Matrix points = piece.grid.points(piece.mine);
+    std::vector<double> rows(3 * points.rows());
+    for (Index i = 0; i < std::ssize(rows); ++i) rows[i] = points(i / 3, i % 3);
+    file.slab(group + "/points", 3 * piece.first, rows);
+  });
+}
+
+/// Only where the grid cannot give them: for a density in more than three dimensions.
+bool has_marginals(const Problem& problem) {
+  return problem.game && std::ranges::count_if(problem.domain.axes, &Axis::spatial) > 3;
+}
+
+void write_marginals(Hdf5Writer& file, const std::string& group, const Domain& window,
+                     const Solution& solution) {
+  constexpr int count = 32;
+  file.group(group);
+  for (int a = 0; a < window.size(); ++a) {
+    if (!window[a].spatial()) continue;
+    const std::vector<double> positions = output_grid({{window[a]}}, std::vector{count}).axes[0];
+    const std::string own = group + "/" + window[a].name;
+    file.group(own);
+    file.whole(own + "/position", {count}, positions);
+    file.whole(own + "/m", {count},
+               marginal(file.comm(), solution, Game::density, window, a, positions));
+    file.make_scale(own + "/position", "position");
+    file.attach_scale(own + "/m", 0, own + "/position");
+  }
+}
+
+void label_history(Hdf5Writer& file, const std::string& group) {
+  file.make_scale(group + "/iteration", "iteration");
+  for (const char* name : {"level", "loss", "change", "length", "linear_iterations", "seconds"}) {
+    file.attach_scale(group + "/" + name, 0, group + "/iteration");
+  }
+}
+
+Index sample_bytes(const Task& task, const Contents& contents) {
+  const Index datasets = std::ssize(contents.sampled());
+  Index bytes = 8192 + 8 * (datasets * task.grid.size() + 3 * mesh_of(task).size());
+  bytes += 1024 * (datasets + std::ssize(contents.constants));
+  for (const auto& axis : task.grid.axes) {
+    // Attaching a scale rewrites a list on the axis and one on the dataset.
+    bytes +=
+        4096 + 8 * std::ssize(axis) + datasets * (16 * datasets + 64 * std::ssize(contents.axes));
+  }
+  return bytes;
+}
+
+}  // namespace
+
+std::string write_solution(const StagedFile& staged, const Task& task, const Outcome& outcome,
+                           const Solution& solution) {
+  const Problem& problem = task.model.problem;
+  const Contents contents(problem);
+  Archive archive;
+  archive.add(contents.model, solution);
+  add_domain(archive, contents.model + "/window", problem.domain);
+  archive.add(contents.history, outcome.history);
+  const std::map<std::string, std::string> notes{
+      {"deck", task.deck.text()},
+      {"status", status_name(outcome.status)},
+      {"message", outcome.message},
+      {"method", method_name(outcome.sizes.method)},
+      {"route", route_name(outcome.sizes.route)},
+      {"axes", join(contents.axes, " ")},
+      {"fields", join(contents.fields, " ")},
+      {"constants", join(contents.constants, " ")},
+      {"drifts", join(contents.drifts, " ")},
+      {"residuals", join(contents.residuals, " ")},
+      {"model_group", contents.model},
+      {"history_group", contents.history},
+      {"marginals_group", has_marginals(problem) ? contents.marginals : ""}};
+  for (const auto& [name, text] : notes) archive.note("/", name, text);
+
+  Hdf5Writer file(staged, archive.bytes() + sample_bytes(task, contents));
+  archive.write(file, "solution");
+  file.real("/", "error_estimate", outcome.error_estimate);
+  file.real("/", "tolerance", task.deck.options.solver.tolerance);
+  label_history(file, contents.history);
+  for (std::size_t c = 0; c < contents.constants.size(); ++c) {
+    file.whole(contents.constants[c], {}, {&solution.constants[c].value, 1});
+  }
+  write_axes(file, contents, task);
+  write_samples(file, contents, task.grid, solution);
+  write_mesh(file, contents.mesh, mesh_of(task));
+  if (has_marginals(problem)) write_marginals(file, contents.marginals, problem.domain, solution);
+  file.close();
+  return xdmf_text(problem.domain, task.grid, solution_name, contents.mesh + "/points",
+                   contents.sampled());
+}
+
+StoredSolution read_solution(const Comm& comm, const std::string& path) {
+  const ArchiveReader file(comm, path, "solution");
+  const std::string model = file.text("/", "model_group");
+  StoredSolution stored{file.solution(model), file.domain(model + "/window"),
+                        file.text("/", "status"), file.text("/", "message"),
+                        file.real("/", "error_estimate")};
+  if (stored.window.size() != stored.solution.domain.size()) {
+    throw InputError({path}, "the file is damaged: its two domains differ");
+  }
+  return stored;
+}
+
+}  // namespace throng

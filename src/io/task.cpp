@@ -1,0 +1,88 @@
+#include "throng/io/task.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <numeric>
+
+namespace throng {
+namespace {
+
+constexpr double most_points = 1e10;
+constexpr double most_points_unsliced = 2e7;
+
+double product(const std::vector<int>& counts) {
+  return std::accumulate(counts.begin(), counts.end(), 1.0, std::multiplies());
+}
+
+int space_dimension(const Domain& domain) { return domain.size() - (domain.time_axis() ? 1 : 0); }
+
+/// Keeps time and the first two axes of space.
+void slice(const Domain& domain, std::vector<int>& counts) {
+  for (int a = 0, kept = 0; a < domain.size(); ++a) {
+    if (domain[a].spatial() && ++kept > 2) counts[a] = 1;
+  }
+}
+
+std::vector<int> default_counts(const Domain& domain) {
+  // Intervals by the dimension of space, for at most about 2^17 points in all.
+  constexpr std::array stationary{0, 256, 128, 48, 64};
+  constexpr std::array evolving{0, 128, 64, 24, 32};
+  constexpr std::array times{256, 64, 32, 8, 16};
+  const int dimension = std::min(space_dimension(domain), 4);
+  std::vector<int> counts;
+  for (const Axis& axis : domain.axes) {
+    const auto& intervals = !axis.spatial() ? times : domain.time_axis() ? evolving : stationary;
+    counts.push_back(intervals[dimension] + (axis.periodic() ? 0 : 1));
+  }
+  if (dimension > 3) slice(domain, counts);
+  return counts;
+}
+
+}  // namespace
+
+Grid output_grid(const Domain& domain, const std::optional<std::vector<int>>& counts) {
+  std::vector<int> sizes = counts ? *counts : default_counts(domain);
+  const bool uniform = std::ranges::count(sizes, sizes[0]) == std::ssize(sizes);
+  if (space_dimension(domain) > 3 && uniform && product(sizes) > most_points_unsliced) {
+    slice(domain, sizes);
+  }
+  if (product(sizes) > most_points) {
+    throw InputError(fmt::format("output.grid has {:.3g} points, and may have {:g}; give fewer",
+                                 product(sizes), most_points));
+  }
+  Grid grid;
+  for (int a = 0; a < domain.size(); ++a) {
+    const Axis& axis = domain[a];
+    const int intervals = std::max(1, axis.periodic() ? sizes[a] : sizes[a] - 1);
+    std::vector<double>& points = grid.axes.emplace_back();
+    for (int i = 0; i < sizes[a]; ++i) {
+      points.push_back(i == intervals ? axis.high : axis.low + axis.length() * i / intervals);
+    }
+    // A slice along a wall would show little.
+    if (!counts && sizes[a] == 1 && !axis.periodic()) points[0] += axis.length() / 2;
+  }
+  return grid;
+}
+
+std::string broadcast_deck(const Comm& comm, const std::string& path) {
+  std::string bytes;
+  comm.agree([&] {
+    if (comm.root()) bytes = read_deck_file(path);
+  });
+  return comm.broadcast(std::move(bytes));
+}
+
+Task make_task(Deck deck) {
+  Model model = build_model(deck.statement);
+  check_field_names(deck, model.problem);
+  try {
+    Grid grid = output_grid(model.problem.domain, deck.output.grid);
+    return {std::move(deck), std::move(model), std::move(grid)};
+  } catch (const InputError& error) {
+    const auto setting = std::ranges::find(deck.settings, "output.grid", &Setting::key);
+    throw InputError(setting->source, error.what());
+  }
+}
+
+}  // namespace throng

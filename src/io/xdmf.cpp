@@ -1,0 +1,83 @@
+#include "xdmf.hpp"
+
+#include <fmt/core.h>
+
+namespace throng {
+namespace {
+
+std::string escape(const std::string& text) {
+  std::string result;
+  for (const char c : text) {
+    const bool special = c == '<' || c == '>' || c == '&' || c == '"';
+    result += special ? fmt::format("&#{};", static_cast<int>(c)) : std::string(1, c);
+  }
+  return result;
+}
+
+template <class List>
+std::string spaced(const List& numbers) {
+  std::string text;
+  for (const auto number : numbers) text += (text.empty() ? "" : " ") + std::to_string(number);
+  return text;
+}
+
+std::string stored(const std::string& file, const std::string& dataset, const std::string& shape) {
+  return fmt::format(
+      R"(<DataItem Dimensions="{}" NumberType="Float" Precision="8" Format="HDF">{}:/{}</DataItem>)",
+      shape, escape(file), escape(dataset));
+}
+
+}  // namespace
+
+std::vector<int> shown_axes(const Domain& domain, const Grid& grid) {
+  std::vector<int> shown;
+  for (int a = 0; a < domain.size() && shown.size() < 3; ++a) {
+    if (domain[a].spatial() && grid.axes[a].size() > 1) shown.push_back(a);
+  }
+  return shown;
+}
+
+std::string xdmf_text(const Domain& domain, const Grid& grid, const std::string& file,
+                      const std::string& mesh, const std::vector<std::string>& datasets) {
+  std::vector<Index> whole, start(domain.size(), 0), count(domain.size(), 1), extent;
+  const std::vector<Index> stride = count;
+  for (const auto& axis : grid.axes) whole.push_back(std::ssize(axis));
+  for (const int a : shown_axes(domain, grid)) extent.push_back(count[a] = whole[a]);
+  extent.insert(extent.begin(), 3 - extent.size(), 1);
+  const std::string points = fmt::format("{} 3", extent[0] * extent[1] * extent[2]);
+
+  const auto snapshot = [&](const std::string& time) {
+    std::string text = fmt::format(R"(<Grid Name="solution" GridType="Uniform">
+{}  <Topology TopologyType="3DSMesh" Dimensions="{}"/>
+  <Geometry GeometryType="XYZ">{}</Geometry>
+)",
+                                   time, spaced(extent), stored(file, mesh, points));
+    for (const std::string& name : datasets) {
+      text += fmt::format(R"(  <Attribute Name="{}" AttributeType="Scalar" Center="Node">
+    <DataItem ItemType="HyperSlab" Dimensions="{}" NumberType="Float" Precision="8">
+      <DataItem Dimensions="3 {}" NumberType="Int" Format="XML">{} {} {}</DataItem>
+      {}
+    </DataItem>
+  </Attribute>
+)",
+                          escape(name), spaced(extent), domain.size(), spaced(start),
+                          spaced(stride), spaced(count), stored(file, name, spaced(whole)));
+    }
+    return text + "</Grid>\n";
+  };
+
+  std::string body;
+  if (const std::optional<int> t = domain.time_axis()) {
+    body = "<Grid Name=\"series\" GridType=\"Collection\" CollectionType=\"Temporal\">\n";
+    for (; start[*t] < whole[*t]; ++start[*t]) {
+      body += snapshot(fmt::format("  <Time Value=\"{}\"/>\n", grid.axes[*t][start[*t]]));
+    }
+    body += "</Grid>\n";
+  } else {
+    body = snapshot("");
+  }
+  return "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<Xdmf Version=\"2.0\">\n<Domain>\n" + body +
+         "</Domain>\n</Xdmf>\n";
+}
+
+}  // namespace throng

@@ -1,0 +1,22 @@
+/// The XDMF file through which ParaView reads solution.h5.
+///
+/// XDMF's rectilinear grids want x to run fastest, and in our arrays the last axis does. So the
+/// mesh is curvilinear, with its points stored in the arrays' own order.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "throng/model/domain.hpp"
+#include "throng/space/grid.hpp"
+
+namespace throng {
+
+/// The first three axes of space along which the grid has more than one point.
+std::vector<int> shown_axes(const Domain& domain, const Grid& grid);
+
+/// `mesh` is a dataset with x, y and z for each point of the shown axes.
+std::string xdmf_text(const Domain& domain, const Grid& grid, const std::string& file,
+                      const std::string& mesh, const std::vector<std::string>& datasets);
+
+}  // namespace throng

@@ -1,0 +1,163 @@
+#include "throng/throng.hpp"
+
+#include <fmt/core.h>
+#include <petscsys.h>
+
+#include <limits>
+
+#include "throng/io/results.hpp"
+#include "throng/io/sampling.hpp"
+#include "throng/io/solution_file.hpp"
+#include "throng/io/text.hpp"
+#include "throng/parallel/runtime.hpp"
+
+namespace throng {
+namespace {
+
+Comm own_copy(MPI_Comm comm) {
+  PetscBool running = PETSC_FALSE;
+  PetscInitialized(&running);
+  if (running == PETSC_FALSE) throw InputError("create a throng::Environment first");
+  if (comm == MPI_COMM_NULL) throw InputError("the communicator is MPI_COMM_NULL");
+  return Comm(comm).split(0);  // A copy, so that our messages cannot meet the caller's.
+}
+
+Matrix placed(const Domain& window, const std::vector<double>& points) {
+  const int axes = window.size();
+  if (points.size() % axes != 0) {
+    throw InputError(
+        fmt::format("{} numbers are not whole points on {} axes", points.size(), axes));
+  }
+  Matrix result(std::ssize(points) / axes, axes);
+  for (int a = 0; a < axes; ++a) {
+    for (Index i = 0; i < result.rows(); ++i) result(i, a) = place(window[a], points[i * axes + a]);
+  }
+  return result;
+}
+
+}  // namespace
+
+struct Result::State {
+  Comm comm;
+  StoredSolution stored;
+};
+
+struct Run::Work {
+  Comm comm;
+  Task task;
+  Profile profile;
+  Outcome outcome;
+  Clock::duration elapsed{};
+};
+
+struct Input::Text {
+  std::string name;
+  std::optional<std::string> bytes;
+  std::vector<std::string> overrides;
+};
+
+Environment::Environment(std::vector<std::string> petsc_arguments)
+    : runtime_(std::make_shared<Runtime>(std::move(petsc_arguments))) {}
+
+Result::Result(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+
+Result Result::load(const std::string& path, MPI_Comm comm) {
+  const Comm ranks = own_copy(comm);
+  return Result(std::make_shared<State>(State{ranks, read_solution(ranks, path)}));
+}
+
+std::string Result::status() const { return state_->stored.status; }
+std::string Result::message() const { return state_->stored.message; }
+double Result::error_estimate() const { return state_->stored.error_estimate; }
+
+std::vector<std::string> Result::axes() const {
+  std::vector<std::string> names;
+  for (const Axis& axis : state_->stored.window.axes) names.push_back(axis.name);
+  return names;
+}
+
+std::vector<std::string> Result::fields() const {
+  std::vector<std::string> names;
+  for (const Solution::NamedField& field : state_->stored.solution.fields) {
+    if (!field.hidden) names.push_back(field.name);
+  }
+  return names;
+}
+
+std::map<std::string, double> Result::constants() const {
+  std::map<std::string, double> values;
+  for (const Solution::NamedConstant& constant : state_->stored.solution.constants) {
+    if (!constant.hidden) values[constant.name] = constant.value;
+  }
+  return values;
+}
+
+std::vector<double> Result::evaluate(const std::string& field,
+                                     const std::vector<double>& points) const {
+  const std::vector<std::string> names = fields();
+  if (names.empty()) throw Divergence(message());
+  const auto found = std::ranges::find(names, field);
+  Matrix at;
+  state_->comm.agree([&] {
+    if (found == names.end()) {
+      throw InputError(excerpt(field) + " is not a field; the fields are " + join(names, ", "));
+    }
+    at = placed(state_->stored.window, points);
+  });
+  return state_->stored.solution.values(static_cast<int>(found - names.begin()), at);
+}
+
+Run::Run(std::shared_ptr<const State> state, std::shared_ptr<Work> work)
+    : Result(std::move(state)), work_(std::move(work)) {}
+
+std::vector<std::string> Run::notes() const { return all_notes(work_->task, work_->outcome); }
+
+void Run::save(const std::string& folder) const {
+  prepare_results(work_->comm, folder);
+  write_results(work_->comm, folder, work_->task, work_->outcome, work_->profile,
+                Clock::now() - work_->elapsed);
+}
+
+Input::Input(Text text) : text_(std::make_shared<Text>(std::move(text))) {}
+
+Input Input::from_text(std::string deck, std::string name) {
+  return Input(Text{std::move(name), std::move(deck)});
+}
+
+Input Input::from_file(std::string path) { return Input(Text{std::move(path)}); }
+
+Input& Input::set(const std::string& key, const std::string& value) {
+  Text changed = *text_;
+  std::erase_if(changed.overrides, [&](const std::string& s) { return s.starts_with(key + "="); });
+  changed.overrides.push_back(key + "=" + value);
+  return *this = Input(std::move(changed));
+}
+
+Input& Input::set(const std::string& key, double value) {
+  return set(key, fmt::format("{}", value));
+}
+
+Run Input::solve(MPI_Comm comm) const {
+  const Clock::time_point began = Clock::now();
+  const Comm ranks = own_copy(comm);
+  const std::string bytes = text_->bytes ? *text_->bytes : broadcast_deck(ranks, text_->name);
+  auto work = std::make_shared<Run::Work>(
+      Run::Work{ranks, make_task(parse_deck(bytes, text_->name, text_->overrides))});
+  Observer silent;
+  work->outcome = solve_task(ranks, work->task, work->profile, silent);
+  work->elapsed = Clock::now() - began;
+
+  const Outcome& outcome = work->outcome;
+  StoredSolution stored{{},
+                        work->task.model.problem.domain,
+                        status_name(outcome.status),
+                        outcome.message,
+                        std::numeric_limits<double>::infinity()};
+  if (has_result(outcome) && outcome.solution) {
+    stored.solution = *outcome.solution;
+    stored.error_estimate = outcome.error_estimate;
+  }
+  return {std::make_shared<Run::State>(Run::State{ranks, std::move(stored)}), std::move(work)};
+}
+
+}  // namespace throng
