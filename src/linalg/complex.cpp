@@ -3,25 +3,24 @@
 #include <array>
 #include <vector>
 
-using throng::Complex;
-
-extern "C" {
-void zgemm_(const char*, const char*, const int*, const int*, const int*, const Complex*,
-            const Complex*, const int*, const Complex*, const int*, const Complex*, Complex*,
-            const int*);
-void dgetrf_(const int*, const int*, double*, const int*, int*, int*);
-void zgetrf_(const int*, const int*, Complex*, const int*, int*, int*);
-void dgetri_(const int*, double*, const int*, const int*, double*, const int*, int*);
-void zgetri_(const int*, Complex*, const int*, const int*, Complex*, const int*, int*);
-}
+#include "fortran.hpp"
 
 namespace throng {
+namespace fortran {
+extern "C" {
+void zgemm_(Flag, Flag, Int, Int, Int, const Complex*, const Complex*, Int, const Complex*, Int,
+            const Complex*, Complex*, Int);
+void dgetrf_(Int, Int, Out, Int, int*, int*);
+void zgetrf_(Int, Int, Complex*, Int, int*, int*);
+void dgetri_(Int, Out, Int, Int, Out, Int, int*);
+void zgetri_(Int, Complex*, Int, Int, Complex*, Int, int*);
+}
+}  // namespace fortran
+
 namespace {
 
 /// Up to this order, LAPACK's overhead exceeds its work.
 constexpr Index tiny_order = 8;
-
-int leading(Index stride) { return static_cast<int>(std::max<Index>(stride, 1)); }
 
 double square(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
 
@@ -52,45 +51,35 @@ void invert_tiny(View<Complex> a, double least) {
 
 template <class T, class Factor, class Invert>
 void invert_by_lapack(View<T> a, double least, Factor getrf, Invert getri) {
-  const int n = static_cast<int>(a.rows);
-  const int lda = leading(a.stride);
-  const int room = 64 * std::max(n, 1);
-  std::vector<int> pivots(n);
-  std::vector<T> work(room);
+  std::vector<int> pivots(a.rows);
+  std::vector<T> work(64 * a.rows + 1);
   int status = 0;  // Tells only of zero pivots, which the loop replaces.
-  getrf(&n, &n, a.data, &lda, pivots.data(), &status);
-  for (int k = 0; k < n; ++k) {
+  fortran::call(getrf, a.rows, a.rows, a, pivots.data(), &status);
+  for (Index k = 0; k < a.rows; ++k) {
     if (std::abs(a(k, k)) < least) a(k, k) = 1;
   }
-  getri(&n, a.data, &lda, pivots.data(), work.data(), &room, &status);
+  fortran::call(getri, a.rows, a, pivots.data(), work.data(), work.size(), &status);
 }
 
 }  // namespace
 
 void multiply(View<const Complex> a, Transpose tb, View<const Complex> b, View<Complex> c) {
   if (c.rows == 0 || c.columns == 0) return;
-  const char op = static_cast<char>(tb);
-  const int m = static_cast<int>(c.rows);
-  const int n = static_cast<int>(c.columns);
-  const int k = static_cast<int>(a.columns);
-  const int lda = leading(a.stride);
-  const int ldb = leading(b.stride);
-  const int ldc = leading(c.stride);
   const Complex one = 1;
   const Complex zero = 0;
-  zgemm_("N", &op, &m, &n, &k, &one, a.data, &lda, b.data, &ldb, &zero, c.data, &ldc);
+  fortran::call(fortran::zgemm_, 'N', tb, c.rows, c.columns, a.columns, &one, a, b, &zero, c);
 }
 
 void invert_regularised(View<Complex> a, double least) {
   if (a.rows <= tiny_order) {
     invert_tiny(a, least);
   } else {
-    invert_by_lapack(a, least, zgetrf_, zgetri_);
+    invert_by_lapack(a, least, fortran::zgetrf_, fortran::zgetri_);
   }
 }
 
 void invert_regularised(MatrixView a, double least) {
-  invert_by_lapack(a, least, dgetrf_, dgetri_);
+  invert_by_lapack(a, least, fortran::dgetrf_, fortran::dgetri_);
 }
 
 }  // namespace throng

@@ -61,19 +61,22 @@ Fft::Fft(const Comm& comm, std::span<const int> shape, int count)
   values_ = {real, n.back() * count, points_.size() / n.back(), 2 * kept.back() * count};
   spectrum_ = {reinterpret_cast<Complex*>(complex), static_cast<std::size_t>(waves_ * count)};
 
-  // Measuring takes as long as thousands of transforms, more than a solve makes.
+  const auto plan = [&](unsigned flags) {
+    plans_->forward.reset(fftw_mpi_plan_many_dft_r2c(
+        axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK, real, complex,
+        comm.get(), flags | (line ? 0 : FFTW_MPI_TRANSPOSED_OUT)));
+    if (!line) {
+      plans_->backward.reset(fftw_mpi_plan_many_dft_c2r(
+          axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK, complex, real,
+          comm.get(), flags | FFTW_MPI_TRANSPOSED_IN));
+    }
+    return !comm.any(!plans_->forward || (!line && !plans_->backward));
+  };
+  // Measuring takes as long as thousands of transforms, more than a solve makes. For a single
+  // function, buffered plans double the search and call malloc for every line of the grid.
   const unsigned flags = FFTW_ESTIMATE | FFTW_DESTROY_INPUT;
-  plans_->forward.reset(fftw_mpi_plan_many_dft_r2c(
-      axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK, real, complex,
-      comm.get(), flags | (line ? 0 : FFTW_MPI_TRANSPOSED_OUT)));
-  if (!line) {
-    plans_->backward.reset(fftw_mpi_plan_many_dft_c2r(axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK,
-                                                      FFTW_MPI_DEFAULT_BLOCK, complex, real,
-                                                      comm.get(), flags | FFTW_MPI_TRANSPOSED_IN));
-  }
-  if (comm.any(!plans_->forward || (!line && !plans_->backward))) {
-    throw MachineError("FFTW could not plan a transform");
-  }
+  if (count == 1 && plan(flags | FFTW_NO_BUFFERING)) return;
+  if (!plan(flags)) throw MachineError("FFTW could not plan a transform");
 }
 
 Fft::Fft(Fft&&) noexcept = default;

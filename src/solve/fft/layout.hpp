@@ -15,6 +15,7 @@ namespace throng::fft {
 
 struct Layout {
   int fields = 0;
+  int hidden = 0;  ///< How many of the fields, at the end.
   int constants = 0;
   int constraints = 0;
   int times = 1;

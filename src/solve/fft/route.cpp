@@ -28,11 +28,12 @@ double count_points(std::span<const int> grid) {
 
 /// Restarts are what stalls GMRES at small viscosity, so they are as rare as memory allows.
 int restart_length(double unknowns) {
-  return static_cast<int>(std::clamp(4e7 / unknowns, 30.0, 400.0));
+  return static_cast<int>(std::clamp(2e7 / unknowns, 30.0, 300.0));
 }
 
 fft::Layout make_layout(const Problem& problem, const SpectralGrid& grid) {
   return {static_cast<int>(problem.fields.size()),
+          static_cast<int>(std::ranges::count(problem.fields, true, &Unknown::hidden)),
           static_cast<int>(problem.constants.size()),
           static_cast<int>(problem.constraints.size()),
           grid.times(),
@@ -107,15 +108,15 @@ class FftRoute : public Route {
                          void* self) {
       return guard(self, [&](FftRoute& route) { *reason = route.judge(solver, iteration, norm); });
     };
-    const auto finish = [](KSP, Vec, Vec v, void* self) {
-      return guard(self, [&](FftRoute& route) { route.unscale(v, v); });
+    const auto finish = [](KSP, Vec f, Vec v, void* self) {
+      return guard(self, [&](FftRoute& route) { route.finish(f, v); });
     };
     const int restart = restart_length(static_cast<double>(unknowns()));
     PC pc = nullptr;
     THRONG_PETSC(KSPSetType(ksp, KSPGMRES));
     THRONG_PETSC(KSPGMRESSetRestart(ksp, restart));
     THRONG_PETSC(KSPSetPCSide(ksp, PC_LEFT));
-    THRONG_PETSC(KSPSetTolerances(ksp, 1e-2, rounding, PETSC_DEFAULT, std::max(300, 2 * restart)));
+    THRONG_PETSC(KSPSetTolerances(ksp, 0.1, rounding, PETSC_DEFAULT, std::max(300, 2 * restart)));
     THRONG_PETSC(KSPSetConvergenceTest(ksp, test, this, nullptr));
     THRONG_PETSC(KSPSetPostSolve(ksp, finish, this));
     THRONG_PETSC(KSPGetPC(ksp, &pc));
@@ -281,13 +282,26 @@ class FftRoute : public Route {
     double least = 0;
     PetscInt most_iterations = 0;
     THRONG_PETSC(KSPGetTolerances(ksp, &loosest, &least, nullptr, &most_iterations));
-    if (iteration == 0) target_ = norm * std::min(loosest, std::max(norm, 1e-4));
+    if (iteration == 0) first_norm_ = norm;
+    if (iteration == 0) target_ = norm * std::min(loosest, std::max(0.1 * norm, 1e-4));
     if (!std::isfinite(norm)) return KSP_DIVERGED_NANORINF;
     unsolved_ = 0;
     if (norm <= target_) return KSP_CONVERGED_RTOL;
     if (norm <= least && iteration > 0) return KSP_CONVERGED_ATOL;
     unsolved_ = norm;
     return iteration >= most_iterations ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
+  }
+
+  /// Where the Jacobian is singular, GMRES gets nowhere or runs away. The averaged Jacobian has
+  /// been made regular, so its own step leads on.
+  void finish(Vec f, Vec v) {
+    double length = 0;
+    THRONG_PETSC(VecNorm(v, NORM_2, &length));
+    if (unsolved_ > 0.999 * first_norm_ || !(length <= 1e10 * first_norm_)) {
+      precondition(f, v);
+      unsolved_ = first_norm_;
+    }
+    unscale(v, v);
   }
 
   Comm comm_;
@@ -301,6 +315,7 @@ class FftRoute : public Route {
   VecHandle work_;
   MatHandle jacobian_;
   Stage stage_;
+  double first_norm_ = 0;
   double target_ = 0;    ///< For the residual of the present GMRES solve.
   double unsolved_ = 0;  ///< The residual at which it stopped, if above the target.
 };

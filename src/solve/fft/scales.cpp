@@ -42,12 +42,13 @@ std::vector<double> add_terms(const Matrix& response, std::span<const double> un
   return terms;
 }
 
-/// The least value at which the unknown would outweigh some row, or 0.
-double least_balance(const Matrix& response, std::span<const double> terms, Index unknown) {
+/// The least value at which the unknown would outweigh some row other than `own`, or 0.
+double least_balance(const Matrix& response, std::span<const double> terms, Index unknown,
+                     Index own) {
   double least = 0;
   for (Index r = 0; r < response.rows(); ++r) {
     const double balance = terms[r] / response(r, unknown);
-    if (std::isnormal(balance) && (least == 0 || balance < least)) least = balance;
+    if (r != own && std::isnormal(balance) && (least == 0 || balance < least)) least = balance;
   }
   return least;
 }
@@ -71,8 +72,14 @@ Scales find_scales(const Layout& layout, std::span<const Rows> groups,
   for (Index pass = 0; pass <= unknowns; ++pass) {
     const std::vector<double> terms = add_terms(response, known, residuals);
     for (Index u = 0; u < unknowns; ++u) {
-      const double balance = u < layout.fields ? terms[equation[u]] / response(equation[u], u) : 0;
-      scales.unknowns[u] = std::isnormal(balance) ? balance : least_balance(response, terms, u);
+      const Index own = u < layout.fields ? equation[u] : -1;
+      double size = own < 0 ? 0 : terms[own] / response(own, u);
+      if (!std::isnormal(size)) size = 0;
+      // A hidden field matters only as far as other rows feel it.
+      if (size == 0 || u >= layout.fields - layout.hidden) {
+        size = std::max(size, least_balance(response, terms, u, own));
+      }
+      scales.unknowns[u] = std::max(scales.unknowns[u], size);
       known[u] = std::max(magnitudes[u], Scales::small * scales.unknowns[u]);
     }
   }
