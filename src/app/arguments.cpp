@@ -42,7 +42,7 @@ void check_command_name(const std::string& command) {
   if (std::ranges::find(commands, command) != commands.end()) return;
   const std::optional<std::string> guess =
       command.ends_with(".ini") ? "solve " + command : nearest(command, commands);
-  throw InputError("unknown command " + excerpt(command) + "; " +
+  throw InputError("unknown command " + cite(command) + "; " +
                    (guess ? "did you mean 'throng " + *guess + "'?" : "see 'throng --help'"));
 }
 
@@ -73,7 +73,7 @@ Arguments parse_arguments(std::span<const std::string> words) {
     } else if (arguments.file.empty()) {
       arguments.file = word;
     } else {
-      throw InputError("unexpected " + excerpt(word) + " after " + excerpt(arguments.file) +
+      throw InputError("unexpected " + cite(word) + " after " + cite(arguments.file) +
                        "; options are written --section.key=value, in quotes if they hold spaces");
     }
   }

@@ -164,7 +164,7 @@ ArchiveReader::ArchiveReader(Comm comm, std::string path, const std::string& for
     }
     const std::string found = file_->text("/", "format");
     if (found != "throng " + format) {
-      throw InputError(fmt::format("this file is a {}, not a throng {}", excerpt(found), format));
+      throw InputError(fmt::format("this file is a {}, not a throng {}", cite(found), format));
     }
     const std::int64_t stored = file_->integer("/", "format_version");
     if (stored != format_version) {

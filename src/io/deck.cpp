@@ -59,7 +59,7 @@ void read_setting(const Key& key, const Setting& setting) {
     if (setting.value.empty()) throw InputError("the value is missing");
     if (!key.numerics() && has_decimal_comma(setting.value)) {
       throw InputError(
-          excerpt(setting.value) +
+          cite(setting.value) +
           " is ambiguous: write a decimal comma as a point, and thousands unseparated");
     }
     key.read({suffix_of(key, setting), setting.value, setting.source});

@@ -33,7 +33,7 @@ void check_section(const std::vector<Key>& table, const std::string& name, const
   const std::vector<std::string> known = sections(table);
   if (std::ranges::find(known, name) != known.end()) return;
   const std::optional<std::string> guess = nearest(name, known);
-  throw InputError(source, "unknown section " + excerpt(name) +
+  throw InputError(source, "unknown section " + cite(name) +
                                (guess ? "; did you mean [" + *guess + "]?"
                                       : "; the sections are " + join(known, ", ")));
 }
@@ -60,13 +60,13 @@ void check_section(const std::vector<Key>& table, const std::string& name, const
   } else {
     check_section(table, section_of(name), setting.source);
   }
-  throw InputError(setting.source, "unknown key " + excerpt(setting.key) + "; " + advice);
+  throw InputError(setting.source, "unknown key " + cite(setting.key) + "; " + advice);
 }
 
 /// The key in lower case, but for the names that the user chose; the value without quotes.
 Setting normalise(const std::vector<Key>& table, Setting setting) {
   if (setting.key.find_first_of("#;*[]\"'\\\r\n") != npos) {
-    throw InputError(setting.source, excerpt(setting.key) + " cannot be a key; write NAME = VALUE");
+    throw InputError(setting.source, cite(setting.key) + " cannot be a key; write NAME = VALUE");
   }
   if (const Key* key = find_key(table, setting.key)) {
     setting.key.replace(0, key->name.size(), key->name);
@@ -159,8 +159,7 @@ std::optional<Line> next_statement(LineReader& reader) {
 std::string read_section(const std::vector<Key>& table, const std::string& text,
                          const Source& source) {
   if (text.back() != ']') {
-    throw InputError(source,
-                     excerpt(text) + " is not a section; write [name] on a line of its own");
+    throw InputError(source, cite(text) + " is not a section; write [name] on a line of its own");
   }
   std::string name = lower(unquote(text.substr(1, text.size() - 2)));
   check_section(table, name, source);
@@ -188,7 +187,7 @@ std::vector<Setting> read_ini(const std::vector<Key>& table, const std::string& 
     const std::size_t equals = text.find('=');
     const std::string name = unquote(text.substr(0, equals));
     if (equals == npos || name.empty()) {
-      throw InputError(line->source, excerpt(text) + " is not of the form NAME = VALUE; " +
+      throw InputError(line->source, cite(text) + " is not of the form NAME = VALUE; " +
                                          "a line that continues must end in \\");
     }
     if (settings.size() == Deck::most_settings) {
@@ -208,11 +207,12 @@ std::vector<Setting> read_overrides(const std::vector<Key>& table,
   std::vector<std::string> arguments;
   for (const std::string& text : overrides) {
     const std::size_t equals = text.find('=');
-    const std::string name = trim(plain_text(text.substr(0, equals)));
+    const std::string name = trim(decode_line(text.substr(0, equals)));
     const Source source{"--" + name};
     if (equals == npos) throw InputError(source, "a value is missing; write --section.key=value");
     const std::string value = text.substr(equals + 1);
-    settings.push_back(normalise(table, {name, is_path(name) ? value : plain_text(value), source}));
+    settings.push_back(
+        normalise(table, {name, is_path(name) ? value : decode_line(value), source}));
     if (find_key(table, name) == nullptr) refuse_key(table, settings.back());
     // The space lets an empty value through.
     arguments.push_back("--" + settings.back().key + "= " + settings.back().value);

@@ -104,7 +104,7 @@ std::optional<std::vector<std::string>> PointReader::next_row() {
     Row row{separator_};
     row.add(*line);
     // A label in the first column may begin with # too.
-    const bool label = row.cells.size() == width_ && std::ranges::count(columns_, 0) == 0;
+    const bool label = row.cells.size() >= width_ && std::ranges::count(columns_, 0) == 0;
     if (line->starts_with('#') && !label) continue;
     for (std::size_t length = line->size(); row.quoted;) {
       const std::optional<std::string> more = lines_.next();
@@ -144,7 +144,7 @@ double PointReader::number(std::string cell, const std::string& axis) {
   const std::size_t at = cell.find_first_of(",.");
   if (at != npos) cell[at] = '.';
   const std::optional<double> value = parse_number(cell);
-  if (!value) throw InputError(source(), axis + " = " + excerpt(given) + " is not a finite number");
+  if (!value) throw InputError(source(), axis + " = " + cite(given) + " is not a finite number");
   if (at == npos) return *value;
   Mark& mark = given[at] == ',' ? comma_ : point_;
   if (!might_group_thousands(given, at)) {
@@ -152,7 +152,7 @@ double PointReader::number(std::string cell, const std::string& axis) {
   } else if (!mark.doubt) {
     mark.doubt.emplace(source(), fmt::format("{} = {} is ambiguous: the '{}' may mark decimals or "
                                              "thousands; write decimal points and no other mark",
-                                             axis, excerpt(given), given[at]));
+                                             axis, cite(given), given[at]));
   }
   return *value;
 }

@@ -135,10 +135,10 @@ std::optional<std::string> LineReader::next() {
     }
   }
   after_return_ = c == '\r';
-  return plain_text(line);
+  return decode_line(line);
 }
 
-std::string plain_text(std::string_view line) {
+std::string decode_line(std::string_view line) {
   const auto plain = [](char c) { return (c >= ' ' && c <= '~') || c == '\t'; };
   if (std::ranges::all_of(line, plain)) return std::string(line);
   const std::optional<std::u32string> decoded = from_utf8(line);
@@ -199,7 +199,7 @@ std::string join(std::span<const std::string> parts, std::string_view separator)
   return result;
 }
 
-std::string excerpt(std::string_view text) {
+std::string cite(std::string_view text) {
   std::size_t length = std::min<std::size_t>(text.size(), 60);
   while (length < text.size() && (text[length] & 0xC0) == 0x80) ++length;
   return "'" + std::string(text.substr(0, length)) + (length < text.size() ? "...'" : "'");

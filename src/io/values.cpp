@@ -14,14 +14,14 @@ std::string shortest(double value) { return fmt::format("{}", value); }
 
 void refuse_decimal_comma(const std::string& text) {
   if (!has_decimal_comma(text)) return;
-  throw InputError(excerpt(text) +
+  throw InputError(cite(text) +
                    " is ambiguous: write a decimal comma as a point, and thousands unseparated");
 }
 
 double read_number(const std::string& text) {
   refuse_decimal_comma(text);
   if (const std::optional<double> value = parse_number(text)) return *value;
-  throw InputError(excerpt(text) + " is not a finite number");
+  throw InputError(cite(text) + " is not a finite number");
 }
 
 /// A positive number and its unit, in multiples of the unit "".
@@ -71,7 +71,7 @@ double read_duration(const std::string& text) {
                                                               {"day", 86400},
                                                               {"days", 86400}});
   if (seconds && *seconds > 0 && std::isfinite(*seconds)) return *seconds;
-  throw InputError(excerpt(text) + " is not a positive time; write 90s, 10min, 2h or 01:30:00");
+  throw InputError(cite(text) + " is not a positive time; write 90s, 10min, 2h or 01:30:00");
 }
 
 double read_memory(const std::string& text) {
@@ -83,7 +83,7 @@ double read_memory(const std::string& text) {
   }
   const std::optional<double> bytes = quantity(text, units);
   if (bytes && *bytes >= 1024 && std::isfinite(*bytes)) return *bytes;
-  throw InputError(excerpt(text) + " is not a memory size of at least 1K; write 512M or 4G");
+  throw InputError(cite(text) + " is not a memory size of at least 1K; write 512M or 4G");
 }
 
 }  // namespace
@@ -136,23 +136,23 @@ long long read_integer(const std::string& text, long long low, long long high) {
   bool fits = result.ec == std::errc() && result.ptr == end;
   if (!fits) {  // As in 1e6.
     const double value = read_number(text);
-    if (value != std::floor(value)) throw InputError(excerpt(text) + " is not a whole number");
+    if (value != std::floor(value)) throw InputError(cite(text) + " is not a whole number");
     if (text.ends_with(".000")) {
-      throw InputError(excerpt(text) + " is ambiguous: write thousands unseparated");
+      throw InputError(cite(text) + " is ambiguous: write thousands unseparated");
     }
     fits = std::abs(value) < 9e18;
     exact = fits ? static_cast<long long>(value) : 0;
   }
   if (fits && exact >= low && exact <= high) return exact;
   throw InputError(
-      fmt::format("{} is out of range; it must be from {} to {}", excerpt(text), low, high));
+      fmt::format("{} is out of range; it must be from {} to {}", cite(text), low, high));
 }
 
 std::size_t read_word(const std::string& text, const std::vector<std::string>& words) {
   const auto found = std::ranges::find(words, lower(text));
   if (found != words.end()) return found - words.begin();
   const std::optional<std::string> guess = nearest(text, words);
-  throw InputError(excerpt(text) + " is not one of " + join(words, ", ") +
+  throw InputError(cite(text) + " is not one of " + join(words, ", ") +
                    (guess ? "; did you mean '" + *guess + "'?" : ""));
 }
 
@@ -167,7 +167,7 @@ std::vector<std::string> read_list(const std::string& text, std::size_t axes) {
   if (items.size() == axes) return items;
   if (axes == 1) refuse_decimal_comma(text);
   throw InputError(fmt::format(
-      "{} has {} values; give one, or one for each of the {} axes{}", excerpt(text), items.size(),
+      "{} has {} values; give one, or one for each of the {} axes{}", cite(text), items.size(),
       axes, has_decimal_comma(text) ? " (a decimal comma must be a point)" : ""));
 }
 

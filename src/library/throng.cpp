@@ -100,7 +100,7 @@ std::vector<double> Result::evaluate(const std::string& field,
   Matrix at;
   state_->comm.agree([&] {
     if (found == names.end()) {
-      throw InputError(excerpt(field) + " is not a field; the fields are " + join(names, ", "));
+      throw InputError(cite(field) + " is not a field; the fields are " + join(names, ", "));
     }
     at = placed(state_->stored.window, points);
   });

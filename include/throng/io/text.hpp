@@ -21,7 +21,7 @@ class LineReader {
 
   LineReader(std::istream& input, std::string file);
 
-  /// The next line, as plain_text() gives it, or nothing at the end.
+  /// The next line, as decode_line() gives it, or nothing at the end.
   std::optional<std::string> next();
 
   /// Where the last line came from.
@@ -41,7 +41,7 @@ class LineReader {
 };
 
 /// One line in UTF-8 or Windows-1252, as UTF-8 with typeset dashes, quotes and spaces made ASCII.
-std::string plain_text(std::string_view line);
+std::string decode_line(std::string_view line);
 
 /// Throws InputError, with the reason, unless `path` can be read.
 std::ifstream open_input(const std::string& path);
@@ -53,7 +53,7 @@ std::string unquote(std::string_view text);
 std::vector<std::string> split(std::string_view text, char separator);
 std::string join(std::span<const std::string> parts, std::string_view separator);
 /// In quotes and cut short, for a message.
-std::string excerpt(std::string_view text);
+std::string cite(std::string_view text);
 
 /// The whole of `text` as a finite number, whatever the locale.
 std::optional<double> parse_number(std::string_view text);
