@@ -26,7 +26,8 @@ Expr scale(double factor, const Expr& e) {
   if (factor == 1) return e;
   if (const auto number = e.as_number()) return factor * *number;
   const auto [inner, rest] = split_factor(e);
-  if (!std::isnormal(factor * inner)) return Node::make(Op::multiply, factor, e);
+  const bool only_sign = std::abs(factor) == 1 || std::abs(inner) == 1;
+  if (!only_sign && !std::isnormal(factor * inner)) return Node::make(Op::multiply, factor, e);
   return factor * inner == 1 ? rest : Node::make(Op::multiply, factor * inner, rest);
 }
 
@@ -56,6 +57,9 @@ Expr power(Op op, const Expr& base, const Expr& exponent) {
   if (base.op() == Op::exp) return exp(q * base.operands()[0]);
   if (q > 0) op = Op::power;
   if (is_root(base)) return power(op, base.operands()[0], q / 2);
+  if (q == 0.5 && base.op() == Op::multiply && base.operands()[0] == base.operands()[1]) {
+    return abs(base.operands()[0]);
+  }
   if (op == Op::power && q == std::round(q) && std::abs(q) <= largest_product_power) {
     const Expr product = repeated_product(base, static_cast<int>(std::abs(q)));
     return q > 0 ? product : 1 / product;

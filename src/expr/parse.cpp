@@ -196,8 +196,6 @@ class Parser {
     return vocabulary_.inv_helmholtz(f);
   }
 
-  Expr differentiate(const Expr& f, int axis) { return derivative(vocabulary_.charge(f), axis); }
-
   Expr derivatives() {
     Expr result = sum();
     if (next().is(')')) throw ExpressionError("d takes an expression and axes, as in d(u, x)");
@@ -209,7 +207,7 @@ class Parser {
             excerpt(next().text)));
       }
       ++at_;
-      result = differentiate(result, *axis);
+      result = vocabulary_.differentiate(result, *axis);
     }
     if (accept(')')) return result;
     if (next().kind != Token::Kind::sign) refuse_after_operand();
@@ -220,7 +218,7 @@ class Parser {
     Expr total;
     for (int axis = 0; axis < max_axes; ++axis) {
       if ((vocabulary_.space() & only(axis)) == 0) continue;
-      total += differentiate(differentiate(f, axis), axis);
+      total += vocabulary_.differentiate(vocabulary_.differentiate(f, axis), axis);
     }
     return total;
   }
@@ -233,8 +231,12 @@ class Parser {
 
 }  // namespace
 
+Expr Vocabulary::differentiate(const Expr& f, int axis) { return derivative(charge(f), axis); }
+
 Expr Vocabulary::charge(Expr e, Index times) {
-  spent_ += times * std::ssize(nodes(e));
+  for (const Expr& node : nodes(e)) {
+    spent_ += times + (node.op() == Op::known ? node.as_known()->cost() / 16 : 0);
+  }
   if (spent_ > max_expansion) {
     throw ExpressionError(fmt::format(
         "expanding the problem's names and derivatives takes more than {} operations; simplify "

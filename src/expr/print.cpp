@@ -3,11 +3,15 @@
 #include <fmt/core.h>
 
 #include <cmath>
+#include <numbers>
+#include <tuple>
 
 #include "functions.hpp"
 
 namespace throng {
 namespace {
+
+constexpr std::size_t longest_sorted_sum = 64;
 
 /// How tightly a piece of text binds.
 enum class Level : std::uint8_t { sum, product, power, atom };
@@ -17,6 +21,30 @@ std::string name_of(const std::vector<std::string>& names, int index, char lette
 }
 
 bool is_negative(const Expr& e) { return e.as_number().value_or(split_factor(e).factor) < 0; }
+
+/// k, if e is the number k pi for a small whole k, or else 0.
+int multiple_of_pi(const Expr& e) {
+  const double number = e.as_number().value_or(0);
+  const double k = std::round(number / std::numbers::pi);
+  return k >= 1 && k <= 1000 && k * std::numbers::pi == number ? static_cast<int>(k) : 0;
+}
+
+/// Orders the terms of a sum for the eye: by their highest derivative, then by its axes. Only one
+/// path of each term is followed, to keep the work bounded.
+auto reading_order(const Expr& term) {
+  const Expr* e = &term;
+  while (e->has_probes() && !e->operands().empty()) {
+    const auto two = e->operands();
+    const auto weight = [](const Expr& x) {
+      return x.op() == Op::probe ? 1 + x.as_probe()->order() : x.has_probes() ? 1 : 0;
+    };
+    e = weight(two.front()) >= weight(two.back()) ? &two.front() : &two.back();
+  }
+  const Probe* probe = e->as_probe();
+  if (probe == nullptr) return std::tuple(term.axes() == 0 ? 2 : 1, 0, term.axes());
+  const auto axis = std::ranges::max_element(probe->orders) - probe->orders.begin();
+  return std::tuple(-probe->order(), probe->field, static_cast<AxisSet>(axis));
+}
 
 class Printer {
  public:
@@ -34,6 +62,7 @@ class Printer {
 
   static Level level(const Expr& e) {
     if (e.op() == Op::add || is_negative(e)) return Level::sum;
+    if (multiple_of_pi(e) > 1) return Level::product;
     if (e.op() == Op::multiply && e.operands()[0] == e.operands()[1]) return Level::power;
     if (e.op() == Op::multiply || e.op() == Op::divide) return Level::product;
     return e.op() == Op::power || e.op() == Op::soft_power ? Level::power : Level::atom;
@@ -43,13 +72,13 @@ class Printer {
     if (full()) return;
     if (named(e)) {
       out_ += notation_.abbreviations.at(e);
-    } else if (e.operands().empty() && !is_negative(e)) {
-      leaf(e);
     } else {
       const bool wrap = level(e) < least;
       if (wrap) out_ += '(';
       if (e.op() == Op::add || is_negative(e)) {
         terms(e);
+      } else if (e.operands().empty()) {
+        leaf(e);
       } else {
         operation(e);
       }
@@ -57,22 +86,34 @@ class Printer {
     }
   }
 
-  /// Prints a sum flat, with its signs between the terms.
-  void terms(const Expr& e) {
+  /// The terms of a sum; no more than could fit.
+  [[nodiscard]] std::vector<Expr> flatten(const Expr& e) const {
+    std::vector<Expr> found;
     std::vector<Expr> pending{e};
-    for (bool first = true; !pending.empty() && !full();) {
+    while (!pending.empty() && found.size() <= limit_ - out_.size()) {
       const Expr term = pending.back();
       pending.pop_back();
       if (term.op() == Op::add && !named(term)) {
-        const bool flip = is_negative(term.operands()[0]);
-        pending.push_back(term.operands()[flip ? 0 : 1]);
-        pending.push_back(term.operands()[flip ? 1 : 0]);
-        continue;
+        pending.insert(pending.end(), term.operands().begin(), term.operands().end());
+      } else {
+        found.push_back(term);
       }
-      const bool minus = is_negative(term) && !named(term);
-      out_ += first ? (minus ? "-" : "") : (minus ? " - " : " + ");
-      print(minus ? -term : term, Level::product);
-      first = false;
+    }
+    return found;
+  }
+
+  /// Prints a sum flat, with its signs between the terms.
+  void terms(const Expr& e) {
+    if (full()) return;
+    std::vector<Expr> list = flatten(e);
+    if (list.size() <= longest_sorted_sum) std::ranges::stable_sort(list, {}, reading_order);
+    if (list.size() == 2 && is_negative(list[0]) && !is_negative(list[1])) {
+      std::swap(list[0], list[1]);
+    }
+    for (std::size_t k = 0; k < list.size() && !full(); ++k) {
+      const bool minus = is_negative(list[k]) && !named(list[k]);
+      out_ += k == 0 ? (minus ? "-" : "") : (minus ? " - " : " + ");
+      print(minus ? -list[k] : list[k], Level::product);
     }
   }
 
@@ -86,7 +127,10 @@ class Printer {
     const Expr& a = e.operands().front();
     const Expr& b = e.operands().back();
     if (e.op() == Op::multiply && a == b) return infix(a, Level::atom, '^', 2, Level::atom);
-    if (e.op() == Op::multiply) return infix(a, Level::product, '*', b, Level::product);
+    if (e.op() == Op::multiply) {
+      const bool swap = a.op() != Op::number && reading_order(a) < reading_order(b);
+      return infix(swap ? b : a, Level::product, '*', swap ? a : b, Level::product);
+    }
     if (e.op() == Op::divide) return infix(a, Level::product, '/', b, Level::power);
     const bool power = level(e) == Level::power;
     if (power && b.as_number() != 0.5) return infix(a, Level::atom, '^', b, Level::atom);
@@ -101,7 +145,11 @@ class Printer {
   }
 
   void leaf(const Expr& e) {
-    if (const auto number = e.as_number()) out_ += fmt::format("{}", *number);
+    if (const int k = multiple_of_pi(e); k > 0) {
+      out_ += k == 1 ? "pi" : fmt::format("{}*pi", k);
+    } else if (const auto number = e.as_number()) {
+      out_ += fmt::format("{}", *number);
+    }
     if (e.op() == Op::coordinate) out_ += name_of(notation_.axes, e.index(), 'x');
     if (e.op() == Op::constant) out_ += name_of(notation_.constants, e.index(), 'c');
     if (e.op() == Op::extra_viscosity) out_ += "extra_viscosity";

@@ -116,6 +116,10 @@ void GameBuilder::read_viscosity() {
                              "be at least 0",
                              seen.low, nu.axes() != 0 ? " at " + seen.lowest_point : ""));
   }
+  for (const int a : members(nu.axes() & scope_.space(), domain_)) {
+    // Fokker-Planck takes two derivatives of nu; a kink is this line's fault.
+    on_line(line, [&] { return scope_.differentiate(scope_.differentiate(nu, a), a); });
+  }
   game_.viscosity = nu;
   game_.inviscid = seen.high == 0;
   problem_.viscosity = seen.mean;
@@ -159,8 +163,8 @@ void GameBuilder::add_equations() {
     const Expr p = derivative(u_, a);
     game_.drift[a] = -partial(scope_.charge(game_.hamiltonian), p);
     laplacian += derivative(p, a);
-    const Expr j = scope_.charge(flux(a));
-    divergence += derivative(j, a);
+    const Expr j = flux(a);
+    divergence += scope_.differentiate(j, a);
     if (logarithmic_) divergence += j * derivative(density_, a);
   }
   Expr hjb = game_.discount * u_ - nu_ * laplacian + game_.hamiltonian - game_.coupling;

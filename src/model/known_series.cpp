@@ -31,13 +31,19 @@ std::vector<Complex> chebyshev_derivative(const std::vector<Complex>& c, double 
   return b;
 }
 
+/// Which derivative of which function a series is.
+struct Name {
+  std::string label;
+  std::string identity;
+  std::map<std::string, int> orders;
+};
+
 class KnownSeries : public KnownFunction {
  public:
-  KnownSeries(Domain domain, Terms terms, std::string label, std::string identity)
+  KnownSeries(Domain domain, Terms terms, Name name)
       : domain_(std::move(domain)),
         terms_(std::move(terms)),
-        label_(std::move(label)),
-        identity_(std::move(identity)),
+        name_(std::move(name)),
         highest_(domain_.size()) {
     const auto time = domain_.time_axis();
     for (const auto& [wave, c] : terms_) {
@@ -51,9 +57,9 @@ class KnownSeries : public KnownFunction {
   }
 
   /// A series that varies along no axis is a number.
-  static Expr make(const Domain& domain, Terms terms, std::string label, std::string identity) {
-    const auto series = std::make_shared<const KnownSeries>(domain, std::move(terms),
-                                                            std::move(label), std::move(identity));
+  static Expr make(const Domain& domain, Terms terms, Name name) {
+    const auto series =
+        std::make_shared<const KnownSeries>(domain, std::move(terms), std::move(name));
     if (series->axes_ != 0) return Expr::known(series);
     return series->terms_.empty() ? 0 : series->terms_.begin()->second[0].real();
   }
@@ -81,16 +87,22 @@ class KnownSeries : public KnownFunction {
         value *= Complex(0, 2 * pi * wave[axis] / along.length());
       }
     }
-    return make(domain_, std::move(result), fmt::format("d({}, {})", label_, along.name),
-                fmt::format("{},{}", identity_, axis));
+    Name name = name_;
+    if (++name.orders[along.name] > highest_order) {
+      throw ExpressionError(
+          fmt::format("an integrated or smoothed function may be differentiated at most {} times",
+                      highest_order));
+    }
+    return make(domain_, std::move(result), std::move(name));
   }
 
   [[nodiscard]] AxisSet axes() const override { return axes_; }
-  [[nodiscard]] std::string text() const override { return label_; }
-  [[nodiscard]] std::string identity() const override { return identity_; }
+  [[nodiscard]] std::string text() const override { return differentiated(name_.label); }
+  [[nodiscard]] std::string identity() const override { return differentiated(name_.identity); }
   [[nodiscard]] Index cost() const override { return cost_; }
 
  private:
+  static constexpr int highest_order = 16;
   static constexpr Index batch = 32;
   using Lanes = std::array<double, batch>;
 
@@ -98,6 +110,13 @@ class KnownSeries : public KnownFunction {
   struct Harmonics {
     std::vector<Lanes> cosine, sine;
   };
+
+  [[nodiscard]] std::string differentiated(std::string function) const {
+    for (const auto& [axis, order] : name_.orders) {
+      for (int k = 0; k < order; ++k) function += ", " + axis;
+    }
+    return name_.orders.empty() ? function : "d(" + function + ")";
+  }
 
   void tabulate(int a, std::span<const double> x, Harmonics& h) const {
     const Axis& axis = domain_[a];
@@ -149,8 +168,7 @@ class KnownSeries : public KnownFunction {
 
   Domain domain_;
   Terms terms_;
-  std::string label_;
-  std::string identity_;
+  Name name_;
   std::vector<int> highest_;
   int time_ = domain_.time_axis().value_or(0);
   AxisSet axes_ = 0;
@@ -184,8 +202,8 @@ Terms filtered_terms(const Spectrum& spectrum, const Multiplier* filter, const D
   return terms;
 }
 
-Integral integrate_over_space(const Expr& f, const Domain& domain, Ledger& ledger) {
-  const Integral integral = integrate(f, space_of(domain), domain, ledger);
+Integral integrate_over_space(const Expr& f, const Domain& domain, Ledger& ledger, int one_of = 1) {
+  const Integral integral = integrate(f, space_of(domain), domain, ledger, one_of);
   ledger.record(integral.relative_error());
   return integral;
 }
@@ -197,9 +215,10 @@ Expr integrate_known(const Expr& f, const Domain& domain, const std::string& lab
   const auto time = domain.time_axis();
   if (!time || !f.depends_on(*time)) return integrate_over_space(f, domain, ledger).value;
 
+  constexpr int times = 256;  // Each time is met twice around the circle of theta.
   const auto at_time = [&](double t) {
     ledger.spend(1000 * Ledger::cost(f));
-    return integrate_over_space(pin(f, *time, t), domain, ledger);
+    return integrate_over_space(pin(f, *time, t), domain, ledger, times / 2);
   };
   // Lifting by the size of the integrand keeps the rounding of a zero integral out of the tail.
   const double lift = 2 * at_time(spread_points(domain, 1)(0, *time)).magnitude;
@@ -212,12 +231,12 @@ Expr integrate_known(const Expr& f, const Domain& domain, const std::string& lab
     }
     return values;
   };
-  const Spectrum spectrum({only(*time), 512, 512, at_times}, domain);
+  const Spectrum spectrum({only(*time), times, times, at_times}, domain);
   Terms terms = filtered_terms(spectrum, nullptr, domain, ledger);
   std::vector<Complex>& series = terms[std::vector<int>(domain.size())];
   series.resize(std::max<std::size_t>(1, series.size()));
   series[0] -= lift;
-  return KnownSeries::make(domain, std::move(terms), label, "integral " + identity(f));
+  return KnownSeries::make(domain, std::move(terms), {label, "integral " + identity(f)});
 }
 
 Expr smooth_known(const Expr& f, const Multiplier& multiplier, const Domain& domain,
@@ -226,8 +245,8 @@ Expr smooth_known(const Expr& f, const Multiplier& multiplier, const Domain& dom
   sampler.most_per_axis = 1 << 14;  // Every term is summed again at each point of the solve.
   sampler.most_points /= std::popcount(f.axes()) < 3 ? 8 : 1;
   const Spectrum spectrum(sampler, domain);
-  return KnownSeries::make(domain, filtered_terms(spectrum, &multiplier, domain, ledger), label,
-                           multiplier.identity() + identity(f));
+  return KnownSeries::make(domain, filtered_terms(spectrum, &multiplier, domain, ledger),
+                           {label, multiplier.identity() + identity(f)});
 }
 
 }  // namespace throng

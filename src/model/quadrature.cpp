@@ -56,19 +56,22 @@ struct Accumulator {
 /// Integrates one function over the axes that it depends on.
 class Quadrature {
  public:
-  Quadrature(const Expr& f, const Domain& domain, Ledger& ledger)
+  Quadrature(const Expr& f, const Domain& domain, Ledger& ledger, int one_of)
       : f_(f),
         domain_(domain),
         ledger_(ledger),
         axes_(members(f.axes(), domain)),
         cost_(Ledger::cost(f)),
-        most_points_(Ledger::affordable_points(f)) {}
+        most_points_(std::max<Index>(256, Ledger::affordable_points(f) / one_of)) {}
 
   Integral run() {
     if (axes_.size() == 1) {
       // A jump just inside the end of a panel hides from bisection, but not from other panels.
       Integral result = adaptive(32);
       result.error = std::max(result.error, std::abs(result.value - adaptive(27).value));
+      if (result.relative_error() > 1e-3) {
+        throw ExpressionError("an integral does not converge; look for a pole in its integrand");
+      }
       return result;
     }
     std::optional<Integral> best = tensor();
@@ -273,7 +276,7 @@ void collect_terms(const Expr& f, double factor, std::vector<Expr>& terms, int& 
 
 }  // namespace
 
-Integral integrate(const Expr& f, AxisSet over, const Domain& domain, Ledger& ledger) {
+Integral integrate(const Expr& f, AxisSet over, const Domain& domain, Ledger& ledger, int one_of) {
   std::vector<Expr> terms;
   int cuts_left = 256;
   collect_terms(f, 1, terms, cuts_left);
@@ -284,7 +287,7 @@ Integral integrate(const Expr& f, AxisSet over, const Domain& domain, Ledger& le
     for (const Expr& factor : separate(term)) {
       const auto number = factor.as_number();
       part = product(part, number ? Integral{*number, std::abs(*number), 0}
-                                  : Quadrature(factor, domain, ledger).run());
+                                  : Quadrature(factor, domain, ledger, one_of).run());
       flat &= ~factor.axes();
     }
     for (const int a : members(flat, domain)) {

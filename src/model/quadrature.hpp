@@ -16,7 +16,9 @@ struct Integral {
   [[nodiscard]] double relative_error() const { return magnitude > 0 ? error / magnitude : 0; }
 };
 
-/// The integral over the axes in `over`, which include all that f depends on.
-Integral integrate(const Expr& f, AxisSet over, const Domain& domain, Ledger& ledger);
+/// The integral over the axes in `over`, which include all that f depends on. If it is `one_of`
+/// many, it takes only its share of the work.
+Integral integrate(const Expr& f, AxisSet over, const Domain& domain, Ledger& ledger,
+                   int one_of = 1);
 
 }  // namespace throng

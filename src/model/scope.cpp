@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "jumps.hpp"
 #include "lines.hpp"
 
 namespace throng {
@@ -157,6 +158,18 @@ std::optional<int> Scope::axis(const std::string& name) const {
   const auto found = std::ranges::find(domain_.axes, name, &Axis::name);
   if (found == domain_.axes.end()) return std::nullopt;
   return static_cast<int>(found - domain_.axes.begin());
+}
+
+Expr Scope::differentiate(const Expr& f, int axis) {
+  Expr slope = Vocabulary::differentiate(f, axis);
+  if (jumps_along(f, axis, domain_, nonlocal_.ledger())) {
+    throw ExpressionError(fmt::format(
+        "a term that is differentiated along {} jumps, at a kink of abs, min, max or a norm, or at "
+        "a sign, so its derivative is no function; smooth the kink, as sqrt(f^2 + 0.01) does "
+        "abs(f)",
+        domain_[axis].name));
+  }
+  return slope;
 }
 
 Nonlocal& Scope::complete() {

@@ -45,6 +45,8 @@ class Scope final : public Vocabulary {
   Expr lookup(const std::string& name) override;
   [[nodiscard]] std::optional<int> axis(const std::string& name) const override;
   [[nodiscard]] AxisSet space() const override { return space_of(domain_); }
+  /// Refuses an f that jumps.
+  Expr differentiate(const Expr& f, int axis) override;
   Expr integral(const Expr& f) override { return complete().integral(f); }
   Expr inv_helmholtz(const Expr& f) override { return complete().inv_helmholtz(f); }
   Expr convolve(const Expr& g, const Expr& f) override { return complete().convolve(g, f); }

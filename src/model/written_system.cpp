@@ -11,6 +11,7 @@ namespace throng {
 namespace {
 
 constexpr std::size_t most_unknowns = 256;
+constexpr std::size_t most_lines = 1024;
 
 std::vector<std::string> read_names(const std::optional<Line>& line) {
   if (!line) return {};
@@ -151,6 +152,9 @@ void declare_system(const Statement& statement, Scope& scope, Problem& problem) 
 
 void read_system(const Statement& statement, Scope& scope, Problem& problem) {
   for (const auto* lines : {&statement.equations, &statement.boundary, &statement.constraints}) {
+    if (lines->size() > most_lines) {
+      refuse((*lines)[most_lines], fmt::format("a section may have at most {} lines", most_lines));
+    }
     require_distinct_names(*lines);
   }
   for (const Line& line : statement.equations) read_equation(line, scope, problem);

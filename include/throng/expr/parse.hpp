@@ -18,7 +18,7 @@ namespace throng {
 
 inline constexpr int max_nesting = 100;             ///< Of parentheses, signs and powers.
 inline constexpr std::size_t max_text = 1'000'000;  ///< Bytes in one expression.
-inline constexpr Index max_expansion = 2'000'000;   ///< Operations derived for one Vocabulary.
+inline constexpr Index max_expansion = 1'000'000;   ///< Operations derived for one Vocabulary.
 
 /// What the names and the nonlocal operators in a text mean.
 class Vocabulary {
@@ -34,6 +34,9 @@ class Vocabulary {
   [[nodiscard]] virtual Expr integral(const Expr& f) = 0;
   [[nodiscard]] virtual Expr inv_helmholtz(const Expr& f) = 0;
   [[nodiscard]] virtual Expr convolve(const Expr& kernel, const Expr& f) = 0;
+
+  /// What `d` and `lap` call. An override may refuse what should not be differentiated.
+  [[nodiscard]] virtual Expr differentiate(const Expr& f, int axis);
 
   /// Counts the size of `e`, `times` over, against max_expansion, and returns it.
   Expr charge(Expr e, Index times = 1);
