@@ -5,25 +5,22 @@
 #include "throng/base/error.hpp"
 
 namespace throng {
-namespace {
 
-[[noreturn]] void refuse(const Record& record, const std::string& name, const std::string& fault) {
-  throw InputError("the array '" + name + "' of the stored " + record.kind + " " + fault);
+void Record::refuse(const std::string& name, const std::string& fault) const {
+  throw InputError("the array '" + name + "' of the stored " + kind + " " + fault);
 }
-
-}  // namespace
 
 const Array& Record::array(const std::string& name) const {
   const auto found = arrays.find(name);
-  if (found == arrays.end()) refuse(*this, name, "is missing");
+  if (found == arrays.end()) refuse(name, "is missing");
   return found->second;
 }
 
 const std::vector<double>& Record::reals(const std::string& name, Index size) const {
   const std::vector<double>& values = array(name).values;
-  if (size >= 0 && std::ssize(values) != size) refuse(*this, name, "has the wrong size");
+  if (size >= 0 && std::ssize(values) != size) refuse(name, "has the wrong size");
   if (!std::ranges::all_of(values, [](double v) { return std::isfinite(v); })) {
-    refuse(*this, name, "is not finite");
+    refuse(name, "is not finite");
   }
   return values;
 }
@@ -31,7 +28,7 @@ const std::vector<double>& Record::reals(const std::string& name, Index size) co
 std::vector<int> Record::integers(const std::string& name, int low, int high, Index size) const {
   std::vector<int> result;
   for (const double v : reals(name, size)) {
-    if (v < low || v > high || v != std::floor(v)) refuse(*this, name, "is out of range");
+    if (v < low || v > high || v != std::floor(v)) refuse(name, "is out of range");
     result.push_back(static_cast<int>(v));
   }
   return result;

@@ -37,6 +37,9 @@ struct Record {
   /// The same, and each must be a whole number from `low` to `high`.
   [[nodiscard]] std::vector<int> integers(const std::string& name, int low, int high,
                                           Index size = -1) const;
+
+  /// Throws InputError, saying of an array that it has this fault.
+  [[noreturn]] void refuse(const std::string& name, const std::string& fault) const;
 };
 
 }  // namespace throng

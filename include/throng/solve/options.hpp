@@ -7,14 +7,13 @@
 #include <string>
 #include <vector>
 
-#include "throng/base/matrix.hpp"
+#include "throng/space/axis_kernel.hpp"
 
 namespace throng {
 
 // The values of these enumerations are stored in files.
 enum class Method : std::uint8_t { automatic, gp, ff, fd };
 enum class RouteKind : std::uint8_t { automatic, reduced, full, fft };
-enum class KernelKind : std::uint8_t { gaussian, matern52, matern72, matern92 };
 enum class Basis : std::uint8_t { tensor, fourier, chebyshev, sparse, random };
 enum class Layout : std::uint8_t { grid, sobol, random };
 

@@ -1,0 +1,97 @@
+#include <cmath>
+#include <numbers>
+#include <vector>
+
+#include "throng/base/vector_math.hpp"
+#include "throng/space/axis_kernel.hpp"
+
+namespace throng {
+namespace {
+
+using std::numbers::pi;
+
+class Gaussian : public AxisKernel {
+ public:
+  Gaussian(Axis axis, double sigma) : axis_(std::move(axis)), sigma_(sigma) {}
+
+  /// Hermite's recurrence: k^(n+1) = -2 (r k^(n) + n k^(n-1)) / sigma^2.
+  void derivatives(std::span<const double> r, MatrixView out) const override {
+    const double rate = -1 / (sigma_ * sigma_);
+    for (Index i = 0; i < out.rows; ++i) out(i, 0) = rate * r[i] * r[i];
+    exponentiate(out.column(0));
+    for (Index n = 0; n + 1 < out.columns; ++n) {
+      const double* before = &out(0, std::max<Index>(n - 1, 0));
+#pragma omp simd
+      for (Index i = 0; i < out.rows; ++i) {
+        out(i, n + 1) = 2 * rate * (r[i] * out(i, n) + n * before[i]);
+      }
+    }
+  }
+
+  [[nodiscard]] double integral(double x) const override {
+    return sigma_ * std::sqrt(pi) / 2 *
+           (std::erf((x - axis_.low) / sigma_) + std::erf((axis_.high - x) / sigma_));
+  }
+
+  [[nodiscard]] double double_integral() const override {
+    const double s = axis_.length() / sigma_;
+    return sigma_ * sigma_ * (std::sqrt(pi) * s * std::erf(s) + std::expm1(-s * s));
+  }
+
+ private:
+  Axis axis_;
+  double sigma_;
+};
+
+class PeriodicGaussian : public AxisKernel {
+ public:
+  PeriodicGaussian(double period, double sigma)
+      : period_(period), omega_(2 * pi / period), sharpness_(1 / (sigma * sigma)) {
+    // The trapezoid rule is exact to rounding once it resolves the kernel.
+    const int n = 32 + static_cast<int>(std::min(16 / sigma, 1e7));
+    for (int i = 0; i < n; ++i) {
+      integral_ += period / n * std::exp(sharpness_ * (std::cos(2 * pi * i / n) - 1));
+    }
+  }
+
+  /// With k = exp(g), Leibniz's rule gives k^(n+1) = sum_j C(n, j) g^(j+1) k^(n-j).
+  void derivatives(std::span<const double> r, MatrixView out) const override {
+    Matrix trig(out.rows, 2);
+    for (Index i = 0; i < out.rows; ++i) trig(i, 1) = omega_ * r[i];
+    cosines_and_sines(trig.column(1), trig.column(0), trig.column(1));
+    for (Index i = 0; i < out.rows; ++i) out(i, 0) = sharpness_ * (trig(i, 0) - 1);
+    exponentiate(out.column(0));
+    for (Index n = 0; n + 1 < out.columns; ++n) {
+      double* next = &out(0, n + 1);
+      std::fill_n(next, out.rows, 0);
+      double factor = sharpness_ * omega_;
+      for (Index j = 0; j <= n; ++j) {
+        // The derivatives of cos run -sin, -cos, sin, cos.
+        const double weight = j % 4 < 2 ? -factor : factor;
+        const double* wave = &trig(0, (j + 1) % 2);
+        const double* lower = &out(0, n - j);
+#pragma omp simd
+        for (Index i = 0; i < out.rows; ++i) next[i] += weight * wave[i] * lower[i];
+        factor *= omega_ * static_cast<double>(n - j) / static_cast<double>(j + 1);
+      }
+    }
+  }
+
+  [[nodiscard]] double integral(double /*x*/) const override { return integral_; }
+  [[nodiscard]] double double_integral() const override { return period_ * integral_; }
+
+ private:
+  double period_;
+  double omega_;
+  double sharpness_;
+  double integral_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<AxisKernel> gaussian_kernel(const Axis& axis, double lengthscale) {
+  if (axis.periodic()) return std::make_unique<PeriodicGaussian>(axis.length(), lengthscale);
+  return std::make_unique<Gaussian>(axis, lengthscale);
+}
+
+}  // namespace throng
