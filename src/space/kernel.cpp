@@ -122,8 +122,7 @@ void Kernel::save(Record& record) const {
 }
 
 double Kernel::variance(const Operator& op) const {
-  FunctionalSet one{Matrix(1, domain_.size()), {op}, 1, {{0, 0}}, Matrix(1, 1)};
-  one.weights(0, 0) = 1;
+  const FunctionalSet one = plain_operators(Matrix(1, domain_.size()), {op});
   Matrix result(1, 1);
   add_covariance(*this, op.field, 1, one.view(), one.view(), result);
   return result(0, 0);

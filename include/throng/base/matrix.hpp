@@ -91,6 +91,11 @@ class Matrix {
   [[nodiscard]] std::span<const double> column(Index j) const { return view().column(j); }
   [[nodiscard]] MatrixView view() { return {values_.data(), rows_, columns_, rows_}; }
   [[nodiscard]] ConstMatrixView view() const { return {values_.data(), rows_, columns_, rows_}; }
+  [[nodiscard]] Matrix first_columns(Index count) && {
+    columns_ = count;
+    values_.resize(rows_ * count);
+    return std::move(*this);
+  }
   operator MatrixView() { return view(); }
   operator ConstMatrixView() const { return view(); }
 

@@ -20,6 +20,7 @@ struct ModeSet {
 
   /// The number of features, or `limit` if there are at least so many.
   [[nodiscard]] Index count(Index limit) const;
+  bool operator==(const ModeSet&) const = default;
 };
 
 /// A coefficient's prior deviation is (1 + |k|^2)^(-smoothness / 2), with k its modes.

@@ -47,4 +47,14 @@ struct FunctionalSet {
   [[nodiscard]] Functionals view() const { return {points, operators, rows, entries, weights}; }
 };
 
+/// Each operator by itself at each point.
+inline FunctionalSet plain_operators(Matrix points, std::vector<Operator> operators) {
+  const int count = static_cast<int>(operators.size());
+  FunctionalSet set{std::move(points), std::move(operators), count};
+  for (int k = 0; k < count; ++k) set.entries.push_back({k, k});
+  set.weights = Matrix(set.points.rows(), count);
+  fill(set.weights, 1);
+  return set;
+}
+
 }  // namespace throng

@@ -1,0 +1,42 @@
+/// The penalty part of the objective: the problem's rows at the patches' points, each weighted by
+/// the square root of gamma or beta over its scale.
+#pragma once
+
+#include <string>
+
+#include "prior.hpp"
+
+namespace throng {
+
+/// Every function but set_stage() is collective.
+class Penalty {
+ public:
+  /// The arguments outlive the penalty.
+  Penalty(const PriorInputs& inputs, const Problem& problem) : in_(inputs), problem_(problem) {}
+
+  void set_stage(const Stage& stage) { stage_ = stage; }
+  [[nodiscard]] const Stage& stage() const { return stage_; }
+
+  /// This rank's part of the sum of squares.
+  [[nodiscard]] double local_value(std::span<const double> z,
+                                   std::span<const double> constants) const;
+
+  /// Nothing if the rows or their derivatives are not finite.
+  [[nodiscard]] std::optional<LinearRows> linearize(std::span<const double> z,
+                                                    std::span<const double> constants) const;
+
+  /// The first row and point at which they are not, or nothing.
+  [[nodiscard]] std::string blame(std::span<const double> z,
+                                  std::span<const double> constants) const;
+
+ private:
+  [[nodiscard]] double weight(const Patch& patch, int row) const;
+  [[nodiscard]] System::Inputs inputs(const Patch& patch, std::span<const double> z,
+                                      std::span<const double> constants) const;
+
+  const PriorInputs& in_;
+  const Problem& problem_;
+  Stage stage_;
+};
+
+}  // namespace throng
