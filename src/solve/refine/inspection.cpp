@@ -1,0 +1,211 @@
+#include "inspection.hpp"
+
+#include <cmath>
+
+#include "throng/solve/balance.hpp"
+
+namespace throng {
+namespace {
+
+/// Enough points to see what the plan cannot resolve, without outweighing its solve.
+Index point_limit(const Domain& domain, int ranks) {
+  return domain.size() > 4 ? 4096 : Index{150'000} * ranks;
+}
+
+double worse(double a, double b) { return std::isnan(b) ? HUGE_VAL : std::max(a, b); }
+
+/// Rows and their data at fresh points.
+struct Reading {
+  Reading(const Problem& problem, std::span<const Expr> rows, Sample where,
+          const Solution& solution)
+      : sample(std::move(where)),
+        system(rows, value_operators(problem)),
+        table(system.tabulate(sample.points)),
+        values(sample.read(solution, system.operators())),
+        constants(solution.constant_values()) {}
+
+  [[nodiscard]] System::Inputs inputs() const { return {table, values, constants}; }
+
+  Sample sample;
+  System system;
+  Matrix table;
+  Matrix values;
+  std::vector<double> constants;
+};
+
+std::vector<Expr> equation_rows(const Problem& problem) {
+  std::vector<Expr> rows;
+  rows.reserve(problem.equations.size());
+  for (const Equation& equation : problem.equations) rows.push_back(equation.residual);
+  return rows;
+}
+
+/// Sets the sizes to the fields' largest magnitudes, and finds any negative density.
+void measure_fields(const Comm& comm, const Problem& problem, ConstMatrixView values,
+                    Inspection& result) {
+  const Index fields = std::ssize(problem.fields);
+  const std::vector<bool> counts = inhabited(comm, problem, values);
+  std::vector<double> peaks(fields + 1);
+  for (Index f = 0; f < fields; ++f) {
+    for (Index i = 0; i < values.rows; ++i) {
+      const double v = problem.fields[f].logarithmic ? std::exp(values(i, f)) : values(i, f);
+      if (counts[i]) peaks[f] = worse(peaks[f], std::abs(v));
+      if (problem.game && f == Game::density) peaks[fields] = worse(peaks[fields], -v);
+    }
+  }
+  comm.max(peaks);
+  if (peaks[fields] > 0) result.negativity = peaks[fields] / peaks[Game::density];
+  result.field_sizes.assign(peaks.begin(), peaks.begin() + fields);
+}
+
+struct Row {
+  std::string name;
+  Balance balance;
+};
+
+/// The least size at which an unknown matches the rest of a row; 0 if no row says.
+template <class Sensitivity>
+double matching_size(std::span<const Row> rows, const Sensitivity& sensitivity) {
+  double least = 0;
+  for (const Row& row : rows) {
+    const double size = sensitivity(row.balance);
+    if (std::isfinite(size) && size > 0 && (least == 0 || size < least)) least = size;
+  }
+  return least;
+}
+
+void settle_sizes(std::span<const Row> rows, std::span<const double> constants, double tolerance,
+                  Inspection& result) {
+  const std::vector<double> own = result.field_sizes;
+  for (std::size_t f = 0; f < own.size(); ++f) {
+    // In a row that holds nothing else of any size, the field only ever matches itself.
+    double matching = 0;
+    for (const Row& row : rows) {
+      const double size = row.balance.terms / row.balance.by_field[f];
+      if (std::isfinite(size)) matching = std::max(matching, size);
+    }
+    const double least = matching_size(rows, [&](const Balance& b) {
+      const double size = b.terms / b.by_field[f];
+      return size > 1e3 * own[f] ? size : 0;
+    });
+    if (own[f] < std::clamp(tolerance, 1e-9, 1e-4) * least) result.field_sizes[f] = least;
+    if (result.field_sizes[f] == 0) result.field_sizes[f] = matching > 0 ? matching : 1;
+  }
+  for (std::size_t c = 0; c < constants.size(); ++c) {
+    const double least =
+        matching_size(rows, [&](const Balance& b) { return b.terms / b.by_constant[c]; });
+    result.constant_sizes.push_back(least > 0 ? least : constants[c] != 0 ? std::abs(constants[c]) : 1);
+  }
+}
+
+}  // namespace
+
+Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
+                   const Solution& solution, double tolerance) {
+  Inspection result;
+  std::vector<Row> rows;
+  const std::vector<int> modes = plan.modes();
+  const Index limit = point_limit(problem.domain, comm.size());
+  {
+    Reading inside(problem, equation_rows(problem), quadrature(comm, problem.domain, modes, limit),
+                   solution);
+    measure_fields(comm, problem, inside.values, result);
+    const std::vector<bool> counts = inhabited(comm, problem, inside.values);
+    for (std::size_t i = 0; i < counts.size(); ++i) inside.sample.weights[i] *= counts[i] ? 1 : 0;
+    for (Balance& b : balance(comm, problem, inside.system, inside.inputs(), inside.sample.weights)) {
+      rows.push_back({problem.equations[rows.size()].name, std::move(b)});
+    }
+  }
+  const std::size_t equations = rows.size();
+  for (const Condition& condition : problem.conditions) {
+    const Reading face(problem, {&condition.residual, 1},
+                       quadrature(comm, problem.domain, modes, limit / 4,
+                                  pin_at(problem.domain, condition.face)),
+                       solution);
+    rows.push_back({condition.name,
+                    balance(comm, problem, face.system, face.inputs(), face.sample.weights)[0]});
+  }
+  settle_sizes(rows, solution.constant_values(), tolerance, result);
+
+  std::vector<double> units = result.field_sizes;
+  for (std::size_t f = 0; f < units.size(); ++f) {
+    if (problem.fields[f].logarithmic) units[f] = 1;
+  }
+  for (const auto& [name, b] : rows) {
+    const double size = std::max({b.terms, b.response(units), 1e-300});
+    result.residual = worse(result.residual, b.rms / size);
+    result.largest[name] = worse(result.largest[name], b.largest / size);
+    if (&b <= &rows[equations - 1].balance) result.bias = worse(result.bias, std::abs(b.mean) / size);
+  }
+  // A constraint that cannot hold leaves its trace nowhere else. Sobol's rule is too rough to tell.
+  for (const Constraint& constraint : problem.constraints) {
+    const std::optional<Pin> pin = pin_at(problem.domain, constraint.when);
+    if (!constraint.exact && problem.domain.size() > 4) continue;
+    const Reading sum(problem, {constraint.exact ? &*constraint.exact : &constraint.mean, 1},
+                      constraint.exact ? scatter(comm, problem.domain, Layout::sobol, 0, 1, pin)
+                                       : quadrature(comm, problem.domain, modes, limit, pin),
+                      solution);
+    const Balance b = balance(comm, problem, sum.system, sum.inputs(), sum.sample.weights)[0];
+    const double missed = std::abs(b.mean) / std::max({b.terms, b.response(units), 1e-300});
+    result.largest[constraint.name] = worse(result.largest[constraint.name], missed);
+    result.bias = worse(result.bias, missed);
+  }
+  result.residual = std::max(result.residual, result.bias);
+  return result;
+}
+
+std::vector<double> distance(const Comm& comm, const Problem& problem, std::span<const int> modes,
+                             const Solution& a, const Solution& b, const Inspection& of_b) {
+  const Sample where =
+      lookouts(comm, problem.domain, modes, point_limit(problem.domain, comm.size()));
+  const std::vector<Operator> operators = value_operators(problem);
+  const Matrix first = where.read(a, operators);
+  const Matrix second = where.read(b, operators);
+  const std::vector<bool> counts = inhabited(comm, problem, second);
+  std::vector<double> gaps(problem.fields.size());
+  for (int f = 0; f < std::ssize(gaps); ++f) {
+    const auto value = [f](const Solution& s, double v) {
+      return s.fields[f].logarithmic ? std::exp(v) : v;
+    };
+    for (Index i = 0; i < first.rows() && !problem.fields[f].hidden; ++i) {
+      if (f == Game::value && !counts[i]) continue;
+      const double gap = std::abs(value(a, first(i, f)) - value(b, second(i, f)));
+      gaps[f] = worse(gaps[f], gap / of_b.field_sizes[f]);
+    }
+  }
+  comm.max(gaps);
+  for (std::size_t c = 0; c < problem.constants.size(); ++c) {
+    const double gap = std::abs(a.constants[c].value - b.constants[c].value);
+    gaps.push_back(problem.constants[c].hidden ? 0 : worse(0, gap / of_b.constant_sizes[c]));
+  }
+  return gaps;
+}
+
+Matrix worst_points(const Comm& comm, const Problem& problem, const Solution& solution,
+                    Index count) {
+  constexpr std::uint64_t seed = 0x776f727374;
+  const Reading fresh(problem, equation_rows(problem),
+                      scatter(comm, problem.domain, Layout::sobol, seed, 8 * count), solution);
+  Matrix residual(fresh.values.rows(), fresh.system.rows());
+  fresh.system.evaluate(fresh.inputs(), residual);
+  const auto rows = balance(comm, problem, fresh.system, fresh.inputs(), fresh.sample.weights);
+  // Candidates compete in groups of eight, so that the choice follows the residual but spreads out.
+  Matrix scored(residual.rows(), problem.domain.size() + 1);
+  copy(fresh.sample.points, scored.view().column_block({1, scored.columns()}));
+  for (Index i = 0; i < residual.rows(); ++i) {
+    for (Index e = 0; e < residual.columns(); ++e) {
+      scored(i, 0) = std::max(scored(i, 0), std::abs(residual(i, e)) / (rows[e].terms + 1e-300));
+    }
+  }
+  const Matrix all = comm.gather(scored);
+  const Range mine = comm.share(count);
+  Matrix chosen(mine.size(), problem.domain.size());
+  for (Index n = mine.begin; n < mine.end; ++n) {
+    const std::span<const double> group = all.column(0).subspan(8 * n, 8);
+    const Index best = 8 * n + (std::ranges::max_element(group) - group.begin());
+    for (Index a = 0; a < chosen.columns(); ++a) chosen(n - mine.begin, a) = all(best, a + 1);
+  }
+  return chosen;
+}
+
+}  // namespace throng

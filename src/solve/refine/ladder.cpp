@@ -1,0 +1,270 @@
+#include "ladder.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "growth.hpp"
+#include "progress.hpp"
+
+namespace throng {
+namespace {
+
+constexpr int most_failures = 5;
+constexpr int most_idle = 3;
+constexpr double margin_step = 0.1;
+constexpr double rounding = 1e-14;
+
+/// Whether the problem is closed at the ends of a window by conditions that only approximate the
+/// whole line.
+bool has_closed_window(const Problem& problem) {
+  return problem.game && std::ranges::any_of(problem.conditions, [&](const Condition& condition) {
+           return problem.domain[condition.face.axis].kind == AxisKind::open;
+         });
+}
+
+Resolution widen(const Level& level) {
+  Resolution next = level.resolution;
+  next.margin += margin_step;
+  const double stretch = (1 + 2 * next.margin) / (1 + 2 * level.resolution.margin);
+  for (std::vector<int>& modes : next.modes) {
+    for (int a = 0; a < level.plan.domain.size(); ++a) {
+      if (level.plan.domain[a].kind != AxisKind::open) continue;
+      modes[a] = static_cast<int>(std::ceil(stretch * modes[a])) + 1;
+    }
+  }
+  return next;
+}
+
+}  // namespace
+
+Ladder::Ladder(Run& run, const Problem& problem, const Options& options, double work_limit)
+    : run_(run), problem_(problem), options_(options), work_limit_(work_limit) {
+  const auto timer = run.profile().time(Phase::setup);
+  state_.resolution = first_resolution(run.comm(), problem, options);
+  state_.window_checked = !has_closed_window(problem) || options.points.margin.has_value();
+}
+
+void Ladder::resume(const Checkpoint& checkpoint) {
+  Progress progress = load_progress(*checkpoint.progress, problem_);
+  state_ = progress.state;
+  resumed_scales_ = progress.scales;
+  warm_ = {checkpoint.current, progress.extra_viscosity, progress.gamma};
+  if (!checkpoint.previous || !progress.previous) return;
+  Level level{*progress.previous, make_plan(problem_, options_, *progress.previous), {},
+              *checkpoint.previous};
+  Problem widened = problem_;
+  widened.domain = level.plan.domain;
+  level.inspection =
+      inspect(run_.comm(), widened, level.plan, level.solution, options_.solver.tolerance);
+  level.cost = predict_cost(problem_, level.plan, run_.comm().size());
+  level.solved = progress.previous_solved;
+  best_ = previous_ = Rung{std::move(level), progress.previous_errors};
+}
+
+Checkpoint Ladder::checkpoint(const Waypoint& now, const Scales& scales) const {
+  if (substitute_) return *substitute_;
+  Progress progress{state_, scales, now.extra_viscosity, now.gamma};
+  Checkpoint result{now.solution};
+  if (previous_) {
+    progress.previous = previous_->level.resolution;
+    progress.previous_solved = previous_->level.solved;
+    progress.previous_errors = previous_->errors;
+    result.previous = previous_->level.solution;
+  }
+  result.progress = save_progress(progress);
+  return result;
+}
+
+Checkpoint Ladder::last_checkpoint() const {
+  Progress progress{state_, best_->level.scales};
+  progress.state.resolution = best_->level.resolution;
+  return {best_->level.solution, std::nullopt, save_progress(progress)};
+}
+
+bool Ladder::fixed(const Resolution& resolution) const {
+  Resolution finer = resolution;
+  for (std::vector<int>& modes : finer.modes) {
+    for (int& count : modes) count += 2 + count / 2;
+  }
+  const auto sizes = [&](const Resolution& r) {
+    const Sizes s = predict_cost(problem_, make_plan(problem_, options_, r), 1).sizes;
+    return std::pair(s.points, s.unknowns);
+  };
+  return sizes(finer) == sizes(resolution);
+}
+
+LevelSettings Ladder::settings() const {
+  const bool last = fixed(state_.resolution);
+  const double tolerance = last ? 1e-12 : std::clamp(options_.solver.tolerance / 100, 1e-13, 1e-3);
+  return {state_.level, tolerance, last || state_.failures >= 2, resumed_scales_,
+          [this](const Waypoint& now, const Scales& scales) { return checkpoint(now, scales); }};
+}
+
+Level Ladder::solve() {
+  Level level = solve_level(run_, problem_, options_, state_.resolution, warm_, settings());
+  resumed_scales_ = {};
+  return learn_widths(std::move(level));
+}
+
+/// Tries wider or narrower kernels, field by field, and keeps those that lower the fresh residual.
+Level Ladder::learn_widths(Level level) {
+  constexpr double step = 1.4;
+  constexpr double cheap = 2e10;
+  if (level.plan.fields[0].lengthscales.empty() || options_.solver.iterations) return level;
+  const bool last = fixed(state_.resolution);
+  for (int f = 0; f < std::ssize(problem_.fields); ++f) {
+    for (const double factor : {step, 1 / step}) {
+      bool gained = false;
+      for (int turn = 0; turn < (last ? 4 : 2); ++turn) {
+        const bool wanted = level.inspection.residual > options_.solver.tolerance / 10;
+        if (!wanted || level.cost.work > (last ? 10 : 1) * cheap || run_.out_of_time()) return level;
+        Resolution trial = level.resolution;
+        trial.widths[f] *= factor;
+        if (make_plan(problem_, options_, trial) == level.plan) break;
+        run_.announce(fmt::format("trying {} lengthscales for {}", factor > 1 ? "longer" : "shorter",
+                                  problem_.fields[f].name));
+        LevelSettings brief = settings();
+        brief.warm_only = true;
+        const std::optional<Level> tried =
+            try_level(run_, problem_, options_, trial, Waypoint{level.solution}, brief);
+        if (!tried || tried->inspection.residual > 0.8 * level.inspection.residual) break;
+        level = *tried;
+        state_.resolution = trial;
+        gained = true;
+      }
+      if (gained) break;
+    }
+  }
+  return level;
+}
+
+Rung Ladder::judge(Level level) {
+  const auto timer = run_.profile().time(Phase::refinement);
+  Rung rung{std::move(level)};
+  const Level& now = rung.level;
+  rung.errors.assign(problem_.fields.size() + problem_.constants.size(), HUGE_VAL);
+  if (!previous_) return rung;
+  const Level& before = previous_->level;
+  rung.errors = distance(run_.comm(), problem_, now.plan.modes(), before.solution, now.solution,
+                         now.inspection);
+  const double ratio = now.inspection.residual / before.inspection.residual;
+  double factor = ratio < 0.7 ? std::clamp(3 * ratio / (1 - ratio), 0.25, 4.0) : 4;
+  double floor = std::max({now.inspection.bias, now.inspection.negativity, now.remaining,
+                           problem_.data_error, rounding});
+  if (now.plan.margin != before.plan.margin) {
+    // The same resolution on a wider window: what differs is the effect of closing it.
+    state_.window_error = rung.error() / 2;
+    state_.window_checked = state_.window_error <= options_.solver.tolerance;
+    factor = 0.5;
+    floor = std::max(floor, previous_->error() * std::clamp(ratio, 1.0, 1e3));
+  } else if (!(ratio < 0.8) || !now.solved) {
+    floor = std::max(floor, now.inspection.residual);
+  }
+  if (!now.solved || !before.solved) factor = std::max(factor, 1.0);
+  for (double& error : rung.errors) error = std::max(factor * error, floor);
+  return rung;
+}
+
+std::optional<Halt> Ladder::obstacle(const Resolution& next, const Level& last) {
+  const Plan plan = make_plan(problem_, options_, next);
+  if (plan == last.plan) return Halt::fixed;
+  const Cost cost = predict_cost(problem_, plan, run_.comm().size());
+  refused_ = cost.sizes;
+  if (cost.sizes.memory > run_.memory()) return Halt::memory;
+  if (cost.work > work_limit_) return Halt::work;
+  // Short levels are mostly overhead, and would foretell far too much.
+  const double seconds = last.seconds * (last.seconds < 0.2 ? 1 : cost.work / last.cost.work);
+  if (run_.time_limit() && run_.seconds() + seconds > *run_.time_limit()) return Halt::time;
+  return std::nullopt;
+}
+
+/// Least squares can find what the square system of the fft route could not.
+bool Ladder::change_route() {
+  if (state_.resolution.route != RouteKind::fft || options_.solver.route != RouteKind::automatic) {
+    return false;
+  }
+  Options dense = options_;
+  dense.solver.route = RouteKind::reduced;
+  const Resolution next = first_resolution(run_.comm(), problem_, dense);
+  const Cost cost = predict_cost(problem_, make_plan(problem_, options_, next), run_.comm().size());
+  if (cost.sizes.memory > run_.memory() || cost.work > work_limit_) return false;
+  run_.note("The fft route stalled, so the reduced route took over.");
+  state_.resolution = next;
+  state_.failures = 0;
+  warm_.reset();
+  previous_.reset();
+  return true;
+}
+
+/// Chooses the next level, or says why there is none.
+std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
+  const auto timer = run_.profile().time(Phase::refinement);
+  const Level& level = rung.level;
+  if (run_.out_of_time()) return Halt::time;
+  state_.failures = level.solved ? 0 : state_.failures + 1;
+  if (fixed(level.resolution) && !accurate) return level.solved ? Halt::fixed : Halt::failure;
+  if (state_.failures >= most_failures) return Halt::failure;
+  if (options_.solver.iterations && std::ssize(run_.history) >= *options_.solver.iterations) {
+    return Halt::fixed;
+  }
+  const bool widened = previous_ && previous_->level.plan.margin != level.plan.margin;
+  if (accurate || (widened && level.inspection.residual < 2 * previous_->level.inspection.residual)) {
+    if (level.resolution.margin > 1) return Halt::stagnation;
+    state_.resolution = widen(level);
+    return obstacle(state_.resolution, level);
+  }
+  const Growth growth(run_.comm(), problem_, level, options_.solver.tolerance / 5);
+  const bool gained = !best_ || rung.error() < 0.8 * best_->error() ||
+                      (previous_ && level.inspection.residual < 0.7 * previous_->level.inspection.residual);
+  const bool unresolved = growth.tail > 1e-3 * std::min(rung.error(), 1.0) && growth.tail > 1e-9;
+  state_.idle = gained ? 0 : state_.idle + 1;
+  if (state_.idle >= (unresolved ? 2 * most_idle : most_idle)) return Halt::stagnation;
+  std::optional<Halt> halt;
+  for (const double boldness : {1.0, 0.6, 0.35}) {
+    state_.resolution = growth.apply(level, boldness);
+    state_.resolution.adaptive = level.plan.least_squares() && level.solved &&
+                                 level.plan.points.layout != Layout::grid;
+    halt = obstacle(state_.resolution, level);
+    if (!halt) break;
+  }
+  return halt;
+}
+
+Halt Ladder::climb(const std::optional<Solution>& start,
+                   const std::function<bool(const Rung&)>& enough) {
+  if (start) warm_ = Waypoint{*start};
+  for (;; ++state_.level) {
+    std::optional<Rung> rung;
+    try {
+      rung = judge(solve());
+    } catch (const Divergence&) {
+      if (change_route()) continue;
+      if (!best_) throw;
+      return Halt::failure;
+    }
+    if (std::isfinite(rung->error())) run_.announce(fmt::format("error {:.1e}", rung->error()));
+    const bool accurate = enough(*rung);
+    std::optional<Halt> halt =
+        accurate && state_.window_checked ? Halt::satisfied : advance(*rung, accurate);
+    const bool better = !best_ || (rung->level.solved && !best_->level.solved) ||
+                        rung->level.plan.margin > best_->level.plan.margin ||
+                        rung->error() <= best_->error();
+    if (better || halt == Halt::satisfied) best_ = rung;
+    // A level that failed passes on only what continuation had reached.
+    const Level& level = rung->level;
+    if (level.solved) {
+      warm_ = Waypoint{level.solution};
+    } else if (level.furthest || !previous_ || !previous_->level.solved) {
+      warm_ = level.furthest;
+    }
+    previous_ = std::move(rung);
+    if (halt && halt != Halt::satisfied && halt != Halt::time && !best_->level.solved &&
+        change_route()) {
+      continue;
+    }
+    if (halt) return *halt;
+  }
+}
+
+}  // namespace throng
