@@ -28,12 +28,13 @@ Matrix lines(const Comm& comm, const Domain& domain, int axis, Index n, std::opt
 
 /// Raises `amplitudes` to those of one line's values.
 void absorb(std::span<const double> values, bool periodic, std::span<double> amplitudes) {
-  const Index n = std::ssize(values);
-  std::vector<double> samples(values.begin(), values.end());
+  std::vector<Complex> samples(values.begin(), values.end());
+  // A Chebyshev series is the cosine series of the even extension.
   if (!periodic) samples.insert(samples.end(), values.rbegin() + 1, values.rend() - 1);
-  const std::vector<double> found = amplitude_spectrum(samples);
-  for (Index k = 0; k < std::min({n, std::ssize(found), std::ssize(amplitudes)}); ++k) {
-    amplitudes[k] = std::max(amplitudes[k], found[k]);
+  const Index n = std::ssize(samples);
+  sum_waves(samples, 1, n, 1);
+  for (Index k = 0; k < std::ssize(amplitudes); ++k) {
+    amplitudes[k] = std::max(amplitudes[k], (k == 0 ? 1 : 2) * std::sqrt(std::norm(samples[k])) / n);
   }
 }
 
