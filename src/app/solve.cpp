@@ -100,9 +100,10 @@ void report(Console& console, const Task& task, const Outcome& outcome, const Me
   }
   report_line(console, "exact errors", listed(measures.errors, 3));
   report_line(console, "cost",
-              fmt::format("{} steps in {:.3g} s, {:.3g} s in all; {} on the largest rank",
-                          outcome.history.size(), measures.seconds.at("solve"),
-                          measures.seconds.at("total"), memory_text(measures.peak_memory)));
+              fmt::format("{} step{} in {:.3g} s, {:.3g} s in all; {} on the largest rank",
+                          outcome.history.size(), outcome.history.size() == 1 ? "" : "s",
+                          measures.seconds.at("solve"), measures.seconds.at("total"),
+                          memory_text(measures.peak_memory)));
   report_line(console, "results", task.deck.folder());
   if (outcome.status == Status::interrupted) {
     report_line(console, "to go on", "repeat the command with --restart and that folder");

@@ -73,7 +73,10 @@ QuietHdf5::QuietHdf5() {
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
 }
 
-QuietHdf5::~QuietHdf5() { H5Eset_auto2(H5E_DEFAULT, printer_, data_); }
+QuietHdf5::~QuietHdf5() {
+  // HDF5 leaks on a damaged file and would complain of that at exit, so a failure keeps it quiet.
+  if (std::uncaught_exceptions() == 0) H5Eset_auto2(H5E_DEFAULT, printer_, data_);
+}
 
 Hdf5Writer::Hdf5Writer(const StagedFile& file, Index bytes) : file_(file) {
   file.reserve(bytes);
@@ -82,9 +85,8 @@ Hdf5Writer::Hdf5Writer(const StagedFile& file, Index bytes) : file_(file) {
   disable_locks(access);
   // The 1.8 format has checksums on its metadata, and attributes of any size.
   check(H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18));
-  together([&] {
-    id_ = check(H5Fcreate(file.temporary().c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access));
-  });
+  const std::string name = name_for_mpi();
+  together([&] { id_ = check(H5Fcreate(name.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access)); });
   try {
     file.reserve(bytes);  // Creating the file gave the space back.
   } catch (const Error&) {
@@ -96,6 +98,17 @@ Hdf5Writer::Hdf5Writer(const StagedFile& file, Index bytes) : file_(file) {
 Hdf5Writer::~Hdf5Writer() {
   // Closing is collective: after an error that the others have not seen, it would never return.
   if (id_ >= 0 && (failed_together_ || comm().size() == 1)) H5Fclose(id_);
+}
+
+/// Open MPI overruns a buffer on a long path, and ROMIO reads a colon as the end of a prefix. Such
+/// a folder is reached through its descriptor instead.
+std::string Hdf5Writer::name_for_mpi() {
+  const std::filesystem::path path = file_.temporary();
+  if (path.native().size() < 180 && path.native().find(':') == std::string::npos) return path;
+  folder_.reset(opendir(path.parent_path().c_str()));
+  if (!folder_) return path;
+  return std::filesystem::path("/proc/self/fd") / std::to_string(dirfd(folder_.get())) /
+         path.filename();
 }
 
 hid_t Hdf5Writer::check(hid_t result) const {

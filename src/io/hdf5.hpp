@@ -3,6 +3,7 @@
 /// Objects are named by their paths. HDF5's own error reports are silenced.
 #pragma once
 
+#include <dirent.h>
 #include <hdf5.h>
 
 #include <span>
@@ -76,12 +77,18 @@ class Hdf5Writer {
   void close();
 
  private:
+  struct CloseFolder {
+    void operator()(DIR* folder) const { closedir(folder); }
+  };
+
+  std::string name_for_mpi();
   hid_t check(hid_t result) const;
   void together(const std::function<void()>& work);
   void attribute(const std::string& path, const std::string& name, hid_t type, const void* value);
 
   QuietHdf5 quiet_;
   const StagedFile& file_;
+  std::unique_ptr<DIR, CloseFolder> folder_;
   hid_t id_ = -1;
   bool failed_together_ = false;
 };

@@ -144,7 +144,11 @@ double PointReader::number(std::string cell, const std::string& axis) {
   const std::size_t at = cell.find_first_of(",.");
   if (at != npos) cell[at] = '.';
   const std::optional<double> value = parse_number(cell);
-  if (!value) throw InputError(source(), axis + " = " + cite(given) + " is not a finite number");
+  if (!value) {
+    const bool grouped = at != npos && given.find_first_not_of("+-0123456789,. '") == npos;
+    throw InputError(source(), axis + " = " + cite(given) + " is not a finite number" +
+                                   (grouped ? "; write it without thousands separators" : ""));
+  }
   if (at == npos) return *value;
   Mark& mark = given[at] == ',' ? comma_ : point_;
   if (!might_group_thousands(given, at)) {
