@@ -56,7 +56,7 @@ AveragedJacobian::AveragedJacobian(const Layout& layout, std::span<const Rows> g
     for (const Rows::Coefficient& c : group.coefficients()) {
       double largest = 0;
       for (const double mean : c.mean) largest = std::max(largest, std::abs(mean));
-      for (const Rows::Part& part : group.parts(c)) {
+      for (const Part& part : group.parts(c)) {
         if (largest <= (layout.times > 1 && part.odd ? slight : cancelled) * c.rms) continue;
         Term term{group.entry(c.row), layout.first_entry(c.unknown),
                   static_cast<int>(group.nodes().begin), &part, c.mean};

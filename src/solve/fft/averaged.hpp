@@ -33,7 +33,7 @@ class AveragedJacobian {
     int row = 0;     ///< The first entry of the block that it fills.
     int column = 0;  ///< The first entry of its unknown.
     int node = 0;    ///< The first time at which it holds.
-    const Rows::Part* part = nullptr;
+    const Part* part = nullptr;
     std::vector<double> factors;  ///< At each time.
     int sum = 0;                  ///< Terms with the same row, column and order share this number.
     double digest = 0;            ///< A combination of the factors.

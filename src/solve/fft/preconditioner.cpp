@@ -172,7 +172,11 @@ void Preconditioner::apply_zero(std::span<const Complex> f, std::span<Complex> s
     for (int i = 0; i < n; ++i) sums[i] += zero_inverse_(i, j) * factor;
   }
   const int genuine = layout_.block() + layout_.constants;
-  for (int i = 0; i < n; ++i) step[layout_.position(i, 0)] = i < genuine ? sums[i] : 0;
+  for (int i = 0; i < n; ++i) {
+    const int u = i < layout_.block() ? i / layout_.times : layout_.fields + i - layout_.block();
+    step[layout_.position(i, 0)] =
+        i < genuine ? sums[i] * scales_.unknowns[u] / scales_.means[u] : 0;
+  }
 }
 
 }  // namespace throng::fft

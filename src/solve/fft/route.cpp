@@ -21,14 +21,19 @@ using fft::Rows;
 
 /// Below this relative error, GMRES would only fit rounding.
 constexpr double rounding = 2e-15;
+/// The bounds on the factor by which GMRES lowers the residual in one Newton step.
+constexpr double loosest_forcing = 0.1;
+constexpr double tightest_forcing = 1e-4;
 
 double count_points(std::span<const int> grid) {
   return std::reduce(grid.begin(), grid.end(), 1.0, std::multiplies{});
 }
 
-/// Restarts are what stalls GMRES at small viscosity, so they are as rare as memory allows.
-int restart_length(double unknowns) {
-  return static_cast<int>(std::clamp(2e7 / unknowns, 30.0, 300.0));
+/// Restarts are what stalls GMRES at small viscosity, so they are as rare as a basis of 320 MB
+/// allows. With time, the blocks take in more of the operator, and far fewer iterations are needed.
+int restart_length(const Problem& problem, double points) {
+  const double fitting = 4e7 / (points * static_cast<double>(problem.fields.size()));
+  return static_cast<int>(std::clamp(fitting, 30.0, problem.domain.time_axis() ? 80.0 : 300.0));
 }
 
 fft::Layout make_layout(const Problem& problem, const SpectralGrid& grid) {
@@ -111,12 +116,13 @@ class FftRoute : public Route {
     const auto finish = [](KSP, Vec f, Vec v, void* self) {
       return guard(self, [&](FftRoute& route) { route.finish(f, v); });
     };
-    const int restart = restart_length(static_cast<double>(unknowns()));
+    const int restart = restart_length(problem_, static_cast<double>(points()));
     PC pc = nullptr;
     THRONG_PETSC(KSPSetType(ksp, KSPGMRES));
     THRONG_PETSC(KSPGMRESSetRestart(ksp, restart));
     THRONG_PETSC(KSPSetPCSide(ksp, PC_LEFT));
-    THRONG_PETSC(KSPSetTolerances(ksp, 0.1, rounding, PETSC_DEFAULT, std::max(300, 2 * restart)));
+    THRONG_PETSC(KSPSetTolerances(ksp, loosest_forcing, rounding, PETSC_DEFAULT,
+                                  std::max(300, 2 * restart)));
     THRONG_PETSC(KSPSetConvergenceTest(ksp, test, this, nullptr));
     THRONG_PETSC(KSPSetPostSolve(ksp, finish, this));
     THRONG_PETSC(KSPGetPC(ksp, &pc));
@@ -140,7 +146,7 @@ class FftRoute : public Route {
     const auto timer = profile_.time(Phase::residual);
     for (Rows& group : groups_) group.linearize();
     const auto factorisation = profile_.time(Phase::factorisation);
-    scales_ = find_scales(layout_, groups_, magnitudes(as_complex(Reading(x))));
+    scales_ = find_scales(comm_, layout_, groups_, as_complex(Reading(x)));
     preconditioner_.update(groups_, scales_);
     unsolved_ = 0;
   }
@@ -209,22 +215,6 @@ class FftRoute : public Route {
     return values;
   }
 
-  /// Collective. Of each unknown, about its root mean square.
-  [[nodiscard]] std::vector<double> magnitudes(std::span<const Complex> x) const {
-    std::vector<double> sizes(layout_.fields + layout_.constants);
-    for (int f = 0; f < layout_.fields; ++f) {
-      const std::span<const double> parts = as_reals(layout_.field(x, f));
-      sizes[f] =
-          std::transform_reduce(parts.begin(), parts.end(), parts.begin(), 0.0) / layout_.times;
-    }
-    for (int c = 0; layout_.root && c < layout_.constants; ++c) {
-      sizes[layout_.fields + c] = std::norm(x[layout_.tail() + c]);
-    }
-    comm_.sum(sizes);
-    for (double& size : sizes) size = std::sqrt(size);
-    return sizes;
-  }
-
   /// Collective. Of each unknown, the largest absolute value on this rank.
   [[nodiscard]] std::vector<double> largest_values(Vec x) {
     const Reading entries(x);
@@ -253,14 +243,7 @@ class FftRoute : public Route {
   /// y = S v, in place or not.
   void unscale(Vec v, Vec y) const {
     THRONG_PETSC(VecCopy(v, y));
-    const Writing entries(y);
-    for (int f = 0; f < layout_.fields; ++f) {
-      const double size = scales_.unknowns[f];
-      for (double& part : as_reals(layout_.field(as_complex(entries), f))) part *= size;
-    }
-    for (int c = 0; layout_.root && c < layout_.constants; ++c) {
-      as_complex(entries)[layout_.tail() + c] *= scales_.unknowns[layout_.fields + c];
-    }
+    scales_.multiply(layout_, as_complex(Writing(y)));
   }
 
   void multiply(Vec v, Vec product) {
@@ -282,8 +265,10 @@ class FftRoute : public Route {
     double least = 0;
     PetscInt most_iterations = 0;
     THRONG_PETSC(KSPGetTolerances(ksp, &loosest, &least, nullptr, &most_iterations));
-    if (iteration == 0) first_norm_ = norm;
-    if (iteration == 0) target_ = norm * std::min(loosest, std::max(0.1 * norm, 1e-4));
+    if (iteration == 0) {
+      first_norm_ = norm;
+      target_ = norm * std::min(loosest, std::max(0.1 * norm, tightest_forcing));
+    }
     if (!std::isfinite(norm)) return KSP_DIVERGED_NANORINF;
     unsolved_ = 0;
     if (norm <= target_) return KSP_CONVERGED_RTOL;
@@ -315,9 +300,9 @@ class FftRoute : public Route {
   VecHandle work_;
   MatHandle jacobian_;
   Stage stage_;
-  double first_norm_ = 0;
-  double target_ = 0;    ///< For the residual of the present GMRES solve.
-  double unsolved_ = 0;  ///< The residual at which it stopped, if above the target.
+  double first_norm_ = 0;  ///< The residual with which the present GMRES solve began.
+  double target_ = 0;      ///< The residual that it aims at.
+  double unsolved_ = 0;    ///< The residual at which it stopped, if above the target.
 };
 
 }  // namespace
@@ -341,7 +326,7 @@ double fft_memory(const Problem& problem, std::span<const int> grid, int ranks) 
 
   // In numbers of 8 bytes. Beside GMRES's basis: SNES's vectors, the transform's and the result.
   const auto fields = static_cast<double>(problem.fields.size());
-  double numbers = 2 * waves * times * fields * (restart_length(count_points(grid) * fields) + 14);
+  double numbers = 2 * waves * times * fields * (restart_length(problem, count_points(grid)) + 14);
   numbers += 2 * waves * std::pow(fields * times, 2);  // If no two waves share a block.
   for (const fft::Group& group : fft::find_structure(problem).groups) {
     const System& system = group.system;

@@ -5,7 +5,6 @@
 
 #include <cmath>
 #include <limits>
-#include <numbers>
 #include <utility>
 
 namespace throng::fft {
@@ -39,23 +38,6 @@ void repeat(std::span<const double> run, std::span<double> values) {
   for (std::size_t i = 0; i < values.size(); i += run.size()) std::ranges::copy(run, &values[i]);
 }
 
-double filter_magnitude(const Domain& domain, const Filter& filter) {
-  if (filter.integral) return domain.volume();
-  std::vector<int> k(domain.size());
-  double largest = std::abs(filter.symbol(k));
-  for (int a = 0; a < domain.size(); ++a) {
-    k.assign(domain.size(), 0);
-    k[a] = domain[a].spatial() ? 1 : 0;
-    largest = std::max(largest, std::abs(filter.symbol(k)));
-  }
-  return largest;
-}
-
-int time_order(const Domain& domain, const MultiIndex& term) {
-  const std::optional<int> time = domain.time_axis();
-  return time ? term[*time] : 0;
-}
-
 }  // namespace
 
 Rows::Rows(SpectralGrid& grid, const Layout& layout, Group group)
@@ -72,62 +54,22 @@ Rows::Rows(SpectralGrid& grid, const Layout& layout, Group group)
   }
   const std::span<const Operator> operators = group_.system.operators();
   const int count = static_cast<int>(operators.size());
-  for (const Operator& op : operators) parts_.push_back(split(op));
-  tabulate_symbols();
-  parts_.resize(count + layout.constants, {{0, {}, {1}, 1}});
+  parts_ = split_operators(grid, operators, nodes_);
+  parts_.resize(count + layout.constants, {{0, {}, {1}, 1, 1}});
   for (const System::Entry e : group_.system.entries()) {
     const int unknown =
         e.column < count ? operators[e.column].field : layout.fields + e.column - count;
     coefficients_.push_back({e.row, unknown, e.column});
   }
+  std::vector<int> k(grid.domain().size());
+  for (Index w = 0; w < layout.waves; ++w) {
+    grid.wave(w, k);
+    normalisation_.push_back(grid.nyquist(k) ? 0 : 1 / static_cast<double>(grid.places()));
+  }
   const Matrix points = grid.points({0, fft().points().size()}, nodes_);
   table_ = group_.system.tabulate(points);
   values_ = Matrix(points.rows(), count);
   residual_ = Matrix(points.rows(), size());
-}
-
-std::vector<Rows::Part> Rows::split(const Operator& op) const {
-  const Domain& domain = grid_.domain();
-  std::vector<Part> parts;
-  for (const MultiIndex& term : op.terms) {
-    const int order = time_order(domain, term);
-    auto part = std::ranges::find(parts, order, &Part::order);
-    if (part == parts.end()) {
-      part = parts.insert(part, {order, {}, std::vector<Complex>(layout_.waves), 0, true});
-      if (order > 0)
-        part->derivative = Matrix(grid_.time_derivative(order).view().row_block(nodes_));
-    }
-    double magnitude = filter_magnitude(domain, op.filter);
-    int total = 0;
-    for (int a = 0; a < domain.size(); ++a) {
-      const double turn = domain[a].spatial() ? 2 * std::numbers::pi : 1;
-      magnitude *= std::pow(turn / domain[a].length(), term[a]);
-      total += term[a];
-    }
-    part->magnitude += magnitude;
-    part->odd = part->odd && (total - order) % 2 == 1;
-  }
-  return parts;
-}
-
-void Rows::tabulate_symbols() {
-  const Domain& domain = grid_.domain();
-  normalisation_.resize(layout_.waves);
-  std::vector<int> k(domain.size());
-  for (Index w = 0; w < layout_.waves; ++w) {
-    grid_.wave(w, k);
-    if (grid_.nyquist(k)) continue;
-    normalisation_[w] = 1 / static_cast<double>(grid_.places());
-    for (std::size_t o = 0; o < parts_.size(); ++o) {
-      const Operator& op = group_.system.operators()[o];
-      for (const MultiIndex& term : op.terms) {
-        Part& part = parts_[o].size() == 1
-                         ? parts_[o][0]
-                         : *std::ranges::find(parts_[o], time_order(domain, term), &Part::order);
-        part.symbol[w] += term_symbol(domain, op, term, k);
-      }
-    }
-  }
 }
 
 System::Inputs Rows::inputs(Range points) const {
@@ -136,37 +78,9 @@ System::Inputs Rows::inputs(Range points) const {
 }
 
 void Rows::read(int column, std::span<const Complex> x) {
-  const std::span<const Complex> field = layout_.field(x, group_.system.operators()[column].field);
-  const std::span<Complex> out = fft().spectrum();
-  const Index n = nodes_.size();
-  bool first = true;
-  for (const Part& part : parts_[column]) {
-    const Complex* in = field.data() + (field.empty() ? 0 : nodes_.begin);
-    Index stride = layout_.times;
-    if (part.order > 0) {
-      derivative_.resize(out.size());
-      apply_in_time(part.derivative, field, derivative_);
-      in = derivative_.data();
-      stride = n;
-    }
-    if (first && stride == 1) {
-      std::transform(part.symbol.begin(), part.symbol.end(), in, out.begin(),
-                     [](Complex a, Complex b) { return times(a, b); });
-    } else {
-      for (Index w = 0; w < layout_.waves; ++w) {
-        const Complex symbol = part.symbol[w];
-        const Complex* from = in + w * stride;
-        Complex* to = &out[w * n];
-        if (first) {
-          for (Index j = 0; j < n; ++j) to[j] = times(symbol, from[j]);
-        } else {
-          for (Index j = 0; j < n; ++j) to[j] += times(symbol, from[j]);
-        }
-      }
-    }
-    first = false;
-    PetscLogFlops(6.0 * static_cast<double>(out.size()));
-  }
+  const int field = group_.system.operators()[column].field;
+  apply_operator(parts_[column], layout_.field(x, field), layout_.times, nodes_, fft().spectrum(),
+                 derivative_);
 }
 
 void Rows::clear(std::span<Complex> out) const {

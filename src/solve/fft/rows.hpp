@@ -9,22 +9,13 @@
 #include <vector>
 
 #include "layout.hpp"
+#include "operators.hpp"
 #include "structure.hpp"
-#include "throng/space/spectral_grid.hpp"
 
 namespace throng::fft {
 
 class Rows {
  public:
-  /// The terms of an operator that have the same order in time.
-  struct Part {
-    int order = 0;
-    Matrix derivative;            ///< From all times to the nodes(), unless the order is 0.
-    std::vector<Complex> symbol;  ///< For each of this rank's waves.
-    double magnitude = 0;         ///< Of its effect on the longest waves and on the whole horizon.
-    bool odd = false;             ///< Whether the order in space is odd.
-  };
-
   /// An entry of the Jacobian, at the last linearisation.
   struct Coefficient {
     int row = 0;
@@ -62,8 +53,6 @@ class Rows {
 
  private:
   [[nodiscard]] Fft& fft() { return face_fft_ ? *face_fft_ : grid_.fft(); }
-  [[nodiscard]] std::vector<Part> split(const Operator& op) const;
-  void tabulate_symbols();
   [[nodiscard]] System::Inputs inputs(Range points) const;
   void keep(Coefficient& c, Range points, std::span<const double> values) const;
   void average(std::span<double> sums);

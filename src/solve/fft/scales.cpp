@@ -1,20 +1,21 @@
 #include "scales.hpp"
 
 #include <cmath>
+#include <numeric>
 
 namespace throng::fft {
 namespace {
 
 /// How strongly each row, the equations first, responds to each unknown.
-Matrix responses(std::span<const Rows> groups, Index unknowns) {
+Matrix responses(std::span<const Rows> groups, Index unknowns, double Part::*effect) {
   Index rows = 0;
   for (const Rows& group : groups) rows += group.size();
   Matrix response(rows, unknowns);
   Index first = 0;
   for (const Rows& group : groups) {
     for (const Rows::Coefficient& c : group.coefficients()) {
-      for (const Rows::Part& part : group.parts(c)) {
-        response(first + c.row, c.unknown) += c.rms * part.magnitude;
+      for (const Part& part : group.parts(c)) {
+        response(first + c.row, c.unknown) += c.rms * part.*effect;
       }
     }
     first += group.size();
@@ -53,38 +54,83 @@ double least_balance(const Matrix& response, std::span<const double> terms, Inde
   return least;
 }
 
+/// Collective. The magnitude of each unknown's mean over space, and then of its ripples about that.
+std::vector<double> magnitudes(const Comm& comm, const Layout& layout, std::span<const Complex> x) {
+  const auto square = [&](std::span<const Complex> c) {
+    const std::span<const double> parts = as_reals(c);
+    return std::transform_reduce(parts.begin(), parts.end(), parts.begin(), 0.0) / layout.times;
+  };
+  const int count = layout.fields + layout.constants;
+  const int at_zero = layout.root ? layout.times : 0;
+  std::vector<double> sizes(2 * count);
+  for (int f = 0; f < layout.fields; ++f) {
+    sizes[f] = square(layout.field(x, f).first(at_zero));
+    sizes[count + f] = square(layout.field(x, f).subspan(at_zero));
+  }
+  for (int c = 0; layout.root && c < layout.constants; ++c) {
+    sizes[layout.fields + c] = std::norm(x[layout.tail() + c]);
+  }
+  comm.sum(sizes);
+  for (double& size : sizes) size = std::sqrt(size);
+  return sizes;
+}
+
 }  // namespace
 
-Scales find_scales(const Layout& layout, std::span<const Rows> groups,
-                   std::span<const double> magnitudes) {
-  const Index unknowns = std::ssize(magnitudes);
-  const Matrix response = responses(groups, unknowns);
+void Scales::multiply(const Layout& layout, std::span<Complex> v) const {
+  for (int f = 0; f < layout.fields; ++f) {
+    const std::span<Complex> field = layout.field(v, f);
+    const int at_zero = layout.root ? layout.times : 0;
+    const double size = unknowns[f];
+    for (Complex& c : field.first(at_zero)) c *= means[f];
+    for (double& part : as_reals(field.subspan(at_zero))) part *= size;
+  }
+  for (int c = 0; layout.root && c < layout.constants; ++c) {
+    v[layout.tail() + c] *= means[layout.fields + c];
+  }
+}
+
+Scales find_scales(const Comm& comm, const Layout& layout, std::span<const Rows> groups,
+                   std::span<const Complex> x) {
+  const Index unknowns = layout.fields + layout.constants;
+  const std::vector<double> both = magnitudes(comm, layout, x);
+  const std::span<const double> means = std::span(both).first(unknowns);
+  const std::span<const double> ripples = std::span(both).last(unknowns);
+  const Matrix response = responses(groups, unknowns, &Part::magnitude);
   const std::vector<int> equation = determining_equations(response, layout.fields);
   std::vector<double> residuals;
   for (const Rows& group : groups) {
     residuals.insert(residuals.end(), group.residual_sizes().begin(), group.residual_sizes().end());
   }
 
+  const std::vector<double> given =
+      add_terms(responses(groups, unknowns, &Part::level), means, residuals);
+
   // Each pass lends a size to the unknowns that are zero, from those found in the pass before.
-  Scales scales{std::vector<double>(unknowns),
-                std::vector<double>(layout.block() + layout.constraints)};
-  std::vector<double> known(magnitudes.begin(), magnitudes.end());
+  Scales scales{
+      std::vector<double>(unknowns), {}, std::vector<double>(layout.block() + layout.constraints)};
+  std::vector<double> known(ripples.begin(), ripples.end());
   for (Index pass = 0; pass <= unknowns; ++pass) {
-    const std::vector<double> terms = add_terms(response, known, residuals);
+    const std::vector<double> terms = add_terms(response, known, given);
     for (Index u = 0; u < unknowns; ++u) {
       const Index own = u < layout.fields ? equation[u] : -1;
       double size = own < 0 ? 0 : terms[own] / response(own, u);
       if (!std::isnormal(size)) size = 0;
-      // A hidden field matters only as far as other rows feel it.
-      if (size == 0 || u >= layout.fields - layout.hidden) {
-        size = std::max(size, least_balance(response, terms, u, own));
-      }
+      // A hidden field matters only as far as other rows feel it. A density that is still flat
+      // will ripple by as much as its mean, if other rows feel that.
+      const double felt = least_balance(response, terms, u, own);
+      const bool hidden = u >= layout.fields - layout.hidden;
+      size = std::max(size, size == 0 || hidden ? felt : std::min(felt, means[u]));
       scales.unknowns[u] = std::max(scales.unknowns[u], size);
-      known[u] = std::max(magnitudes[u], Scales::small * scales.unknowns[u]);
+      known[u] = std::max(ripples[u], Scales::small * scales.unknowns[u]);
     }
   }
   for (Index u = 0; u < unknowns; ++u) {
-    if (scales.unknowns[u] == 0) scales.unknowns[u] = std::isnormal(known[u]) ? known[u] : 1;
+    if (scales.unknowns[u] == 0) {
+      const double magnitude = means[u] + ripples[u];
+      scales.unknowns[u] = std::isnormal(magnitude) ? magnitude : 1;
+    }
+    scales.means.push_back(std::max(scales.unknowns[u], means[u]));
   }
 
   const std::vector<double> terms =

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <fstream>
 #include <map>
+#include <numbers>
 #include <sstream>
 
 #include "throng/base/error.hpp"
@@ -173,10 +174,47 @@ TEST(FftRoute, AddsViscosityAndStartsFromAnotherGrid) {
   EXPECT_LE(run(problem, {24, 27}, &coarse.solution, 0.9).iterations.size(), 2U);
 }
 
+TEST(FftRoute, ReachesSmallViscosity) {
+  // With no coupling, m is proportional to exp(-u / nu): here it spans nine orders of magnitude.
+  const Problem problem = model_of(circle + R"([define]
+    w = 0.2*sin(2*pi*x)
+    [game]
+    viscosity = 0.02
+    hamiltonian = 0.02*lap(w) - d(w,x)^2/2 + p_x^2/2)")
+                              .problem;
+  Solution solution = guessed_solution(Comm(), problem);
+  for (const double extra : {0.14, 0.06, 0.02, 0.0}) {
+    const Solved stage = run(problem, {72}, &solution, extra);
+    ASSERT_EQ(stage.result.reason, NewtonResult::Reason::converged);
+    solution = stage.solution;
+  }
+  const Matrix points = fresh_points(problem.domain);
+  std::vector<double> density;
+  for (const double x : points.column(0)) {
+    density.push_back(std::exp(-10 * std::sin(2 * std::numbers::pi * x)) /
+                      2815.716628466254);  // I0(10)
+  }
+  EXPECT_LT(distance(solution.values(1, points), density), 1e-11);
+}
+
+TEST(FftRoute, IsNotBlindedByASmallDiscount) {
+  expect_exact(circle + R"([define]
+    w = 0.3*sin(2*pi*x)
+    M = exp(-2*w)/1.0920453643173393
+    [game]
+    viscosity = 0.5
+    discount = 1e-6
+    hamiltonian = 0.5*lap(w) - 1e-6*w - d(w,x)^2/2 + M - 1 + p_x^2/2
+    coupling = m
+    [exact]
+    m = M)",
+               {32}, 1e-12);
+}
+
 TEST(FftRoute, SolvesForTheLogarithmOfTheDensity) {
   expect_exact(circle + R"([define]
     w = 0.3*sin(2*pi*x)
-    Z = 1.0920453643173395    # I0(0.6)
+    Z = 1.0920453643173393    # I0(0.6)
     [game]
     viscosity = 0.5
     hamiltonian = 0.5*lap(w) - d(w,x)^2/2 - 2*w + p_x^2/2
