@@ -39,7 +39,7 @@ Expr power_rule(const Expr& e, const Expr& da, const Expr& db) {
   const Expr& b = e.operands()[1];
   // A known base that crosses zero, as in sqrt(x), has a true singularity, which must show.
   const bool soft = e.op() == Op::soft_power || !a.is_known() || a.is_nonnegative();
-  const Expr by_base = b * apply(soft ? Op::soft_power : Op::power, a, b - 1) * da;
+  Expr by_base = b * apply(soft ? Op::soft_power : Op::power, a, b - 1) * da;
   if (db.is_zero()) return by_base;
   const Expr base = a.is_nonnegative() ? maximum(a, std::numeric_limits<double>::min()) : a;
   return by_base + e * log(base) * db;
