@@ -71,7 +71,7 @@ on_stop_signal() {
 # Returns the command's exit code. SIGUSR1, SIGTERM, SIGHUP and Ctrl-C reach it as SIGUSR1, since
 # mpirun follows the others with a kill; `stop_signal` then names the signal. Ctrl-C again kills.
 launch() {
-  local launcher tether=() name code=0
+  local launcher tether=() name session code=0
   read -ra launcher <<<"${THRONG_MPIRUN:-mpirun}"
   command -v "${launcher[0]}" >/dev/null ||
     fail 1 "${launcher[0]} is missing; load an MPI module, or name a launcher in THRONG_MPIRUN"
@@ -82,11 +82,15 @@ launch() {
     trap "on_stop_signal $name" "$name"
   done
 
+  # Launches side by side race on Open MPI's temporary folder, unless each has its own.
+  session=$(mktemp -d)
+
   # Job control gives the launcher a process group of its own, which Ctrl-C does not reach.
   # It and the ranks ignore SIGUSR1 until they can handle it, so the signal is repeated.
   set -m
   (
     trap '' USR1
+    export OMPI_MCA_orte_tmpdir_base=$session
     exec "${tether[@]}" "${launcher[@]}" -n "$1" sh -c 'trap "" USR1; exec "$@"' sh "${@:2}"
   ) </dev/null &
   launched=$!
@@ -98,6 +102,7 @@ launch() {
     wait "$launched" || code=$?
   fi
   launched=
+  rm -rf "$session"
   trap - TERM HUP INT
 
   case $code in
@@ -111,3 +116,9 @@ launch() {
 
 # Whether a solve with this exit code left a solution.
 has_solution() { (($1 == 0 || $1 == 3)); }
+
+# draw PROGRAM FOLDER: never fails, since the solve has not.
+draw() {
+  [[ ${THRONG_PLOT:-1} != 0 && -z $stop_signal ]] || return 0
+  "$1" plot -- "$2" || echo "warning: the result is whole, but it could not be drawn" >&2
+}

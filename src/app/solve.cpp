@@ -2,6 +2,8 @@
 
 #include <array>
 #include <csignal>
+#include <cstdlib>
+#include <fstream>
 
 #include "commands.hpp"
 #include "console.hpp"
@@ -129,6 +131,9 @@ int solve_command(const Comm& comm, const Arguments& arguments) {
   Restart restart;
   if (arguments.restart) restart = read_restart(comm, *arguments.restart, task.deck);
   prepare_results(comm, task.deck.folder());
+  // ./run draws the result, but does not read decks.
+  const char* note = std::getenv("THRONG_FOLDER_FILE");
+  if (note != nullptr && comm.root()) std::ofstream(note) << task.deck.folder();
 
   Console console(comm, !arguments.petsc.empty());
   console.line(fmt::format("solving {} on {} rank{}", arguments.file, comm.size(),

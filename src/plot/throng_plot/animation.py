@@ -1,0 +1,95 @@
+"""A GIF of the fields in time. The axes are drawn once, and each frame adds only what moves."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from PIL import Image
+
+from . import panels as draw
+from .fields import drift_over, on_plane
+from .result import Axis, Result, Samples
+from .style import new_panels, plain, replacing
+
+MOST_FRAMES = 33
+MILLISECONDS = 100
+
+# Moves a panel to the time with this index, and returns its moving artists from the lowest up.
+Mover = Callable[[int], list[Any]]
+
+
+def moving_curve(panel: Axes, samples: Samples, time: Axis) -> Mover:
+    line = draw.draw_curve(panel, samples.at(time, 0))
+    panel.set_ylim(draw.padded_limits(samples))
+
+    def move(index: int) -> list[Any]:
+        line.set_ydata(samples.values[index])
+        return [line]
+
+    return move
+
+
+def moving_map(panel: Axes, samples: Samples, time: Axis, drift: list[Samples]) -> Mover:
+    image = draw.draw_map(panel, samples.at(time, 0), Normalize(*draw.limits(samples.values)))
+    draw.add_colour_bar(panel, image)
+    artists = [image]
+    if drift:
+        first = [part.at(time, 0) for part in drift]
+        artists.append(draw.draw_arrows(panel, first, draw.top_speed(drift)))
+        panel.set_title(plain(f"{samples.name} and the optimal drift"))
+
+    def move(index: int) -> list[Any]:
+        image.set_data(samples.values[index].T)
+        if drift:
+            artists[1].set_UVC(*draw.arrow_components([part.at(time, index) for part in drift]))
+        return artists
+
+    return move
+
+
+def render_frames(result: Result, time: Axis) -> list[Image.Image]:
+    figure, panels = new_panels(len(result.fields), " ")
+    figure.set_dpi(100)
+    clock = figure.suptitle(draw.position(time, 0), color="black", fontsize=11)
+    movers = [
+        moving_curve(panel, field, time)
+        if len(result.space) == 1
+        else moving_map(panel, on_plane(field, result.space[:2]), time, drift_over(result, field))
+        for panel, field in zip(panels, result.fields)
+    ]
+
+    def moving_artists(index: int) -> list[Any]:
+        clock.set_text(draw.position(time, index))
+        return [clock, *(artist for move in movers for artist in move(index))]
+
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for artist in moving_artists(0):
+        artist.set_visible(False)
+    figure.canvas.draw()
+    background = figure.canvas.copy_from_bbox(figure.bbox)
+    frames = []
+    for index in draw.spread(time, MOST_FRAMES):
+        figure.canvas.restore_region(background)
+        for artist in moving_artists(index):
+            artist.set_visible(True)
+            figure.draw_artist(artist)
+        frames.append(Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB"))
+    return frames
+
+
+def save_animation(result: Result, time: Axis, path: Path) -> None:
+    frames = render_frames(result, time)
+    # One palette for all the frames, or the colours would flicker.
+    sample = np.concatenate([np.asarray(frame)[::2, ::2] for frame in frames[::4]])
+    palette = Image.fromarray(sample).quantize(255, Image.Quantize.MAXCOVERAGE)
+    frames = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
+    durations = [MILLISECONDS] * len(frames)
+    durations[0] = durations[-1] = 8 * MILLISECONDS
+    with replacing(path) as temporary:
+        frames[0].save(
+            temporary, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
+        )

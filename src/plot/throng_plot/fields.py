@@ -1,0 +1,145 @@
+"""The fields and the residuals, as curves, maps, time slices or marginals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from . import panels as draw
+from .result import Axis, Result, Samples
+from .style import COLOURS, new_figure, new_panels, plain
+
+
+def caption(result: Result) -> str:
+    parts = [f"{result.status} by {result.method.upper()}"]
+    if result.error_estimate < 1e300:
+        parts.append(f"estimated error {result.error_estimate:.1e}")
+    parts += [f"{name} = {value:.8g}" for name, value in result.constants.items()]
+    fixed = ", ".join(f"{name} = {value:.4g}" for name, value in result.fixed.items())
+    return ",  ".join(parts) + (f"\nat {fixed}" if fixed else "")
+
+
+def on_plane(samples: Samples, plane: Sequence[Axis]) -> Samples:
+    """Removes the other axes of space: a density by its marginal, the rest by a middle slice."""
+    for axis in samples.axes:
+        if axis in plane or axis.kind == "time":
+            continue
+        if samples.density:
+            samples = replace(samples.integrated(axis), name=f"∫ {samples.name} d{axis.name}")
+        else:
+            middle = len(axis.points) // 2
+            name = f"{samples.name}, {axis.name} = {axis.points[middle]:.4g}"
+            samples = replace(samples.at(axis, middle), name=name)
+    return samples
+
+
+def drift_over(result: Result, field: Samples) -> list[Samples]:
+    """The two components to draw over this field, or none."""
+    if len(result.space) != 2 or not result.drifts or not field.density:
+        return []
+    return [result.drifts[axis.name] for axis in result.space]
+
+
+def curves(result: Result) -> Figure:
+    shown = [*result.fields, *result.drifts.values()]
+    figure, panels = new_panels(len(shown), caption(result))
+    for panel, samples in zip(panels, shown):
+        draw.draw_curve(panel, samples)
+    return figure
+
+
+def curves_in_time(result: Result) -> Figure:
+    shown = [*result.fields, *result.drifts.values()]
+    figure, panels = new_figure(2, len(shown), (3.7, 2.7), caption(result))
+    for (above, below), samples in zip(panels.T, shown):
+        draw.add_colour_bar(above, draw.draw_map(above, samples))
+        draw.draw_time_slices(below, samples)
+    panels[1, 0].legend()
+    return figure
+
+
+def maps(result: Result) -> Figure:
+    planes = list(combinations(result.space[:3], 2))
+    shown = [on_plane(field, plane) for field in result.fields for plane in planes]
+    figure, panels = new_panels(len(shown), caption(result))
+    for panel, samples in zip(panels, shown):
+        image = draw.draw_map(panel, samples)
+        draw.add_colour_bar(panel, image)
+        if drift := drift_over(result, samples):
+            draw.draw_arrows(panel, drift, draw.top_speed(drift))
+            panel.set_title(plain(f"{samples.name} and the optimal drift"))
+        else:
+            draw.draw_contours(panel, samples, image.norm)
+    return figure
+
+
+def maps_in_time(result: Result, time: Axis) -> Figure:
+    indices = draw.spread(time, 5)
+    figure, rows = new_figure(
+        len(result.fields), len(indices), (2.3, 2.35), caption(result), sharex=True, sharey=True
+    )
+    for row, field in zip(rows, result.fields):
+        samples = on_plane(field, result.space[:2])
+        norm = Normalize(*draw.limits(samples.values[indices]))
+        drift = drift_over(result, samples)
+        speed = draw.top_speed(drift) if drift else 0
+        for panel, index in zip(row, indices):
+            now = samples.at(time, index)
+            image = draw.draw_map(panel, now, norm)
+            if drift:
+                draw.draw_arrows(panel, [part.at(time, index) for part in drift], speed)
+            else:
+                draw.draw_contours(panel, now, Normalize(*draw.limits(now.values)))
+            panel.set_title(f"{plain(samples.name)},  {draw.position(time, index)}")
+            panel.label_outer()
+        draw.add_colour_bar(row[-1], image)
+    return figure
+
+
+def draw_fields(result: Result) -> Figure:
+    if len(result.space) == 1:
+        return curves_in_time(result) if result.time else curves(result)
+    return maps_in_time(result, result.time) if result.time else maps(result)
+
+
+def draw_marginals(result: Result) -> Figure | None:
+    if not result.marginals:
+        return None
+    title = "marginals of the density" + (" at the last time" if result.time else "")
+    figure, panels = new_panels(len(result.marginals), title)
+    for panel, samples in zip(panels, result.marginals):
+        draw.draw_curve(panel, samples)
+    return figure
+
+
+def residual_size(samples: Samples, kept: Sequence[Axis]) -> Samples:
+    """The largest magnitude over the axes that are not kept, floored for a logarithmic scale."""
+    sizes = replace(samples, values=np.abs(samples.values))
+    dropped = [axis for axis in samples.axes if axis not in kept]
+    for axis in dropped:
+        sizes = sizes.largest(axis)
+    name = f"|{samples.name}|"
+    if dropped:
+        name += ", largest over " + ", ".join(axis.name for axis in dropped)
+    top = float(np.nan_to_num(sizes.values).max()) or 1e-16
+    return replace(sizes, name=name, values=np.maximum(sizes.values, 1e-4 * top))
+
+
+def draw_residuals(result: Result) -> Figure | None:
+    if not result.residuals:
+        return None
+    kept = result.space[:2] if len(result.space) > 1 else result.residuals[0].axes
+    figure, panels = new_panels(len(result.residuals), "residuals on the output grid, unscaled")
+    for panel, samples in zip(panels, result.residuals):
+        sizes = residual_size(samples, kept)
+        if len(kept) == 1:
+            panel.semilogy(kept[0].points, sizes.values, color=COLOURS[0], linewidth=1)
+            draw.frame_curves(panel, sizes)
+        else:
+            top = draw.limits(sizes.values)[1]
+            norm = LogNorm(1e-3 * top, top)
+            draw.add_colour_bar(panel, draw.draw_map(panel, sizes, norm, "cividis"))
+    return figure

@@ -1,0 +1,143 @@
+"""One panel each: a curve, curves at several times, a map, and the arrows of a drift."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from .result import Array, Axis, Samples
+from .style import COLOURS, plain
+
+ARROWS_PER_AXIS = 14
+
+
+def spread(axis: Axis, count: int) -> list[int]:
+    """Up to `count` indices, evenly from the first point to the last."""
+    return sorted({round(i) for i in np.linspace(0, len(axis.points) - 1, count)})
+
+
+def position(axis: Axis, index: int) -> str:
+    return plain(f"{axis.name} = {axis.points[index]:.4g}")
+
+
+def limits(values: Array) -> tuple[float, float]:
+    """The range of the finite values, widened if they are constant but for rounding."""
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    size = max(abs(low), abs(high))
+    if high - low > 1e-9 * size:
+        return low, high
+    margin = 0.05 * size or 1.0
+    return low - margin, high + margin
+
+
+def padded_limits(samples: Samples) -> tuple[float, float]:
+    low, high = limits(samples.values)
+    if samples.density:
+        low = min(low, 0)
+    return low - 0.04 * (high - low), high + 0.04 * (high - low)
+
+
+def frame_curves(panel: Axes, samples: Samples) -> None:
+    panel.set_xlabel(plain(samples.axes[-1].name))
+    panel.set_title(plain(samples.name))
+    panel.margins(x=0)
+    panel.grid(True)
+    panel.set_axisbelow(True)
+
+
+def draw_curve(panel: Axes, samples: Samples) -> Any:
+    points = samples.axes[0].points
+    marker = "o" if len(points) < 12 else None
+    (line,) = panel.plot(points, samples.values, color=COLOURS[samples.density], marker=marker)
+    frame_curves(panel, samples)
+    panel.set_ylim(padded_limits(samples))
+    return line
+
+
+def draw_time_slices(panel: Axes, samples: Samples) -> None:
+    time, space = samples.axes
+    indices = spread(time, 5)
+    colours = matplotlib.cm.viridis(np.linspace(0, 0.85, len(indices)))
+    for index, colour in zip(indices, colours):
+        panel.plot(space.points, samples.values[index], color=colour, label=position(time, index))
+    frame_curves(panel, samples)
+    panel.set_ylim(padded_limits(samples))
+
+
+def draw_map(
+    panel: Axes, samples: Samples, norm: Normalize | None = None, colours: str | None = None
+) -> Any:
+    """Space runs across; time, or the second axis of space, runs up."""
+    timed = samples.axes[0].kind == "time"
+    across, up = samples.axes[::-1] if timed else samples.axes
+    image = panel.imshow(
+        samples.values if timed else samples.values.T,
+        origin="lower",
+        extent=(*cell_edges(across), *cell_edges(up)),
+        norm=norm or Normalize(*limits(samples.values)),
+        cmap=colours or ("magma" if samples.density else "viridis"),
+        interpolation="bilinear",
+        aspect="auto",
+    )
+    panel.set(xlim=across.points[[0, -1]], ylim=up.points[[0, -1]], title=plain(samples.name))
+    panel.set(xlabel=plain(across.name), ylabel=plain(up.name))
+    ratio = np.ptp(up.points) / np.ptp(across.points)
+    if not timed and 1 / 4 <= ratio <= 4:
+        panel.set_aspect("equal")
+    panel.spines[:].set_visible(False)
+    return image
+
+
+def cell_edges(axis: Axis) -> tuple[float, float]:
+    half = (axis.points[1] - axis.points[0]) / 2
+    return axis.points[0] - half, axis.points[-1] + half
+
+
+def draw_contours(panel: Axes, samples: Samples, norm: Normalize) -> None:
+    levels = np.linspace(norm.vmin, norm.vmax, 14)[1:-1]
+    levels = levels[[(samples.values < v).any() and (samples.values > v).any() for v in levels]]
+    if levels.size:
+        points = [axis.points for axis in samples.axes]
+        panel.contour(*points, samples.values.T, levels, colors="white", linewidths=0.4, alpha=0.5)
+
+
+def add_colour_bar(panel: Axes, image: Any) -> None:
+    """As tall as the map, whatever its shape."""
+    bar = panel.figure.colorbar(image, cax=panel.inset_axes((1.04, 0, 0.045, 1)))
+    bar.outline.set_visible(False)
+
+
+def arrow_indices(axis: Axis) -> slice:
+    step = max(1, round(len(axis.points) / ARROWS_PER_AXIS))
+    return slice(step // 2, -1, step)
+
+
+def arrow_components(drift: Sequence[Samples]) -> list[Array]:
+    across, up = map(arrow_indices, drift[0].axes)
+    return [np.nan_to_num(part.values[across, up].T) for part in drift]
+
+
+def top_speed(drift: Sequence[Samples]) -> float:
+    """In lengths of the axes for each unit of time. The fastest few arrows may overlap."""
+    parts = [part.values / np.ptp(axis.points) for part, axis in zip(drift, drift[0].axes[-2:])]
+    return float(np.quantile(np.nan_to_num(np.hypot(parts[0], parts[1])), 0.98))
+
+
+def draw_arrows(panel: Axes, drift: Sequence[Samples], speed: float) -> Any:
+    return panel.quiver(
+        *(axis.points[arrow_indices(axis)] for axis in drift[0].axes),
+        *arrow_components(drift),
+        angles="xy",
+        scale_units="xy",
+        scale=max(speed, 1e-12) * ARROWS_PER_AXIS,
+        pivot="middle",
+        color="white",
+        edgecolor="#00000066",
+        linewidth=0.25,
+        width=0.006,
+        minlength=0,
+    )

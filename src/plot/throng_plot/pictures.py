@@ -1,0 +1,35 @@
+"""Which pictures a result gets."""
+
+from pathlib import Path
+
+from .animation import save_animation
+from .fields import draw_fields, draw_marginals, draw_residuals
+from .history import draw_history
+from .result import Result
+from .style import save
+
+FIGURES = {
+    "fields": draw_fields,
+    "marginals": draw_marginals,
+    "residual": draw_residuals,
+    "history": draw_history,
+}
+
+
+def save_pictures(result: Result, folder: Path, suffix: str, dpi: int) -> list[Path]:
+    """Also removes those pictures of an earlier result that this one does not have."""
+    written = []
+    for name, draw in FIGURES.items():
+        path = folder / f"{name}.{suffix}"
+        if figure := draw(result):
+            save(figure, path, dpi)
+            written.append(path)
+        else:
+            path.unlink(missing_ok=True)
+    path = folder / "animation.gif"
+    if result.time:
+        save_animation(result, result.time, path)
+        written.append(path)
+    else:
+        path.unlink(missing_ok=True)
+    return written
