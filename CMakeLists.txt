@@ -4,6 +4,7 @@ project(Throng VERSION 1.0.0 LANGUAGES C CXX
 
 option(THRONG_NATIVE "Use every vector instruction of the building machine" ON)
 option(THRONG_WERROR "Treat warnings as errors" OFF)
+option(THRONG_UNITY "Compile each folder in a few batches, which is three times as fast" ON)
 option(THRONG_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(THRONG_INSTALL "Add the rules for cmake --install and CPack" ${PROJECT_IS_TOP_LEVEL})
 
@@ -16,6 +17,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 include(GNUInstallDirs)
+include(cmake/Unity.cmake)
 add_subdirectory(src)
 if(THRONG_INSTALL)
   include(cmake/Install.cmake)

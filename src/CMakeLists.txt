@@ -33,11 +33,10 @@ target_link_libraries(throng_settings INTERFACE
 set(below throng_settings)
 foreach(layer base parallel linalg expr model space solve io)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*.cpp)
-  if(sources)
-    add_library(throng_${layer} STATIC ${sources})
-    target_link_libraries(throng_${layer} PUBLIC ${below})
-    set(below throng_${layer})
-  endif()
+  add_library(throng_${layer} STATIC ${sources})
+  target_link_libraries(throng_${layer} PUBLIC ${below})
+  throng_unity(throng_${layer})
+  set(below throng_${layer})
 endforeach()
 
 set(kind $<IF:$<BOOL:${THRONG_NATIVE}>,native,portable>)
@@ -57,6 +56,7 @@ set_target_properties(throng_library PROPERTIES OUTPUT_NAME throng EXPORT_NAME t
 file(GLOB sources CONFIGURE_DEPENDS app/*.cpp)
 add_executable(throng ${sources})
 target_link_libraries(throng PRIVATE throng_io Threads::Threads)
+throng_unity(throng)
 set_target_properties(throng PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 # `throng plot` runs src/plot, which it finds beside itself or else by the installed layout.

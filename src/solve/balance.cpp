@@ -101,8 +101,8 @@ std::vector<bool> inhabited(const Comm& comm, const Problem& problem, ConstMatri
   std::vector<bool> counts(values.rows, true);
   if (!problem.game || !problem.game->inviscid) return counts;
   const std::span<const double> m = values.column(Game::density);
-  const double highest = comm.max(m.empty() ? -std::numeric_limits<double>::infinity()
-                                            : *std::ranges::max_element(m));
+  const double highest =
+      comm.max(m.empty() ? -std::numeric_limits<double>::infinity() : *std::ranges::max_element(m));
   const double least =
       problem.fields[Game::density].logarithmic ? highest + std::log(0.01) : highest / 100;
   for (Index i = 0; i < values.rows; ++i) counts[i] = !(m[i] < std::min(least, highest));

@@ -17,14 +17,15 @@ namespace {
 constexpr double default_work = 1e12;
 
 std::string bytes(double count) {
-  return count < 1e9 ? fmt::format("{:.0f} MB", count / 1e6) : fmt::format("{:.3g} GB", count / 1e9);
+  return count < 1e9 ? fmt::format("{:.0f} MB", count / 1e6)
+                     : fmt::format("{:.3g} GB", count / 1e9);
 }
 
 void require_memory(const Sizes& sizes, double spare) {
   if (sizes.memory <= spare) return;
-  const char* cheaper = sizes.route == RouteKind::full ? "solver.route = reduced"
-                        : sizes.method == Method::gp   ? "fewer points, or method.name = ff"
-                        : sizes.method == Method::fd   ? "fewer fd.cells"
+  const char* cheaper = sizes.route == RouteKind::full  ? "solver.route = reduced"
+                        : sizes.method == Method::gp    ? "fewer points, or method.name = ff"
+                        : sizes.method == Method::fd    ? "fewer fd.cells"
                         : sizes.route == RouteKind::fft ? "a coarser grid"
                                                         : "fewer ff.modes or points";
   throw InputError(fmt::format(
@@ -33,7 +34,8 @@ void require_memory(const Sizes& sizes, double spare) {
       sizes.points, sizes.unknowns, bytes(sizes.memory), bytes(std::max(spare, 0.0)), cheaper));
 }
 
-/// An earlier solution as a first guess: unknowns match by name, and the rest keep the deck's guess.
+/// An earlier solution as a first guess: unknowns match by name, and the rest keep the deck's
+/// guess.
 std::optional<Solution> adopt(Run& run, const Problem& problem, const Solution& earlier) {
   if (earlier.domain != problem.domain) {
     run.note("The earlier solution is on another domain, so the deck's own guess was used.");
@@ -107,9 +109,10 @@ std::string advise(Halt halt, const Ladder& ladder, const Options& options, bool
                        bytes(ladder.refused().memory));
   }
   if (halt == Halt::work) {
-    return fmt::format("a finer level has {} unknowns: set limits.time to let it run, use more "
-                       "ranks, or raise solver.tolerance; data with kinks converge slowly",
-                       ladder.refused().unknowns);
+    return fmt::format(
+        "a finer level has {} unknowns: set limits.time to let it run, use more "
+        "ranks, or raise solver.tolerance; data with kinks converge slowly",
+        ladder.refused().unknowns);
   }
   if (bounds_accuracy(options)) {
     return conclusive ? "the deck's own settings limit the accuracy: remove them from [gp], [ff], "
@@ -171,8 +174,7 @@ Sizes preview(const Comm& comm, const Problem& problem, const Options& options) 
 Outcome solve(const Comm& comm, const Problem& problem, const Options& options, Profile& profile,
               Observer& observer, const std::optional<Checkpoint>& start) {
   Run run(comm, options.limits, profile, observer);
-  Ladder ladder(run, problem, options,
-                options.limits.time ? HUGE_VAL : default_work * comm.size());
+  Ladder ladder(run, problem, options, options.limits.time ? HUGE_VAL : default_work * comm.size());
   std::optional<Solution> guess;
   if (start && start->progress) {
     run.history = start->history;
@@ -181,7 +183,10 @@ Outcome solve(const Comm& comm, const Problem& problem, const Options& options, 
     guess = adopt(run, problem, start->current);
   }
   const Plan first = ladder.plan();
-  Outcome outcome{Status::diverged, {}, {}, predict_cost(problem, first, comm.size()).sizes,
+  Outcome outcome{Status::diverged,
+                  {},
+                  {},
+                  predict_cost(problem, first, comm.size()).sizes,
                   pin(problem, options, first)};
   require_memory(outcome.sizes, run.memory());
   try {

@@ -96,7 +96,10 @@ KernelField::KernelField(const Comm& comm, const Domain& domain, const Record& r
   for (const int operators : record.integers("operator_counts", 1, most_count)) {
     const std::string name = "set" + std::to_string(sources_.size()) + "_";
     const Index size = std::ssize(record.reals(name + "points")) / domain.size();
-    FunctionalSet set{load_matrix(record, name + "points", size, domain.size()), {}, 1, {},
+    FunctionalSet set{load_matrix(record, name + "points", size, domain.size()),
+                      {},
+                      1,
+                      {},
                       load_matrix(record, name + "weights", size, operators)};
     for (int k = 0; k < operators; ++k) {
       set.operators.push_back(

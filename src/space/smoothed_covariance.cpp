@@ -109,7 +109,8 @@ void gather_sources(const Kernel& kernel, int field, std::span<const Functionals
           const Matrix& seen = target.second ? projection.plain : projection.smoothed;
           if (seen.rows() == 0) continue;
           gemm(Transpose::no, Transpose::no, 1,
-               time_factor(kernel, targets, target.first, some.points, source.second), seen, 1, sum);
+               time_factor(kernel, targets, target.first, some.points, source.second), seen, 1,
+               sum);
         }
       }
     }

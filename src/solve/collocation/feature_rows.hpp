@@ -3,7 +3,8 @@
 ///     min |diag(damping) alpha|^2 + |J A alpha - r|^2,
 ///
 /// where A holds the operators applied to the features, and each constant is one more column.
-/// Panels of J A stream through TSQR; a rank assembles only its own columns of its grid row's panel.
+/// Panels of J A stream through TSQR; a rank assembles only its own columns of its grid row's
+/// panel.
 #pragma once
 
 #include "linear_rows.hpp"

@@ -133,9 +133,9 @@ class FfPrior : public Prior {
       const FieldFeatures& field = fields_[f];
       for (std::size_t p = 0; p < in_.patches.size(); ++p) {
         const Patch& patch = in_.patches[p];
-        const Matrix part = combine(field.features, field.actions[p],
-                                    state.subspan(first_[f], field.features.size()),
-                                    patch.sample.points);
+        const Matrix part =
+            combine(field.features, field.actions[p],
+                    state.subspan(first_[f], field.features.size()), patch.sample.points);
         for (Index n = 0; n < part.columns(); ++n) {
           const std::span<double> out = patch.part(std::span(z)).column(field.columns[p][n]);
           std::ranges::copy(part.column(n), out.begin());

@@ -119,8 +119,9 @@ void FullSystem::minimize(const LinearRows& rows, std::span<double> z,
   {
     const auto timer = in_.context.profile.time(Phase::factorisation);
     if (!hessian_.factor()) {
-      throw Divergence("the full route's matrix is too ill-conditioned to factor: raise the nugget, "
-                       "lower solver.gamma, or use solver.route = reduced");
+      throw Divergence(
+          "the full route's matrix is too ill-conditioned to factor: raise the nugget, "
+          "lower solver.gamma, or use solver.route = reduced");
     }
   }
   const auto timer = in_.context.profile.time(Phase::step);

@@ -172,7 +172,10 @@ class GpPrior : public Prior {
     for (std::size_t b = 0; b < rows.blocks.size(); ++b) {
       const LinearRows::Block& block = rows.blocks[b];
       const auto operators = block.patch->operators();
-      sets.push_back({points_[b], {operators.begin(), operators.end()}, block.rows, block.entries,
+      sets.push_back({points_[b],
+                      {operators.begin(), operators.end()},
+                      block.rows,
+                      block.entries,
                       comm_.gather(block.jacobian)});
     }
     std::vector<double> variances = in_.scales.constants;

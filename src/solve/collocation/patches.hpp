@@ -20,9 +20,9 @@ struct Patch {
   std::vector<std::string> names;  ///< Of the rows.
   bool on_face = false;
   Matrix table;
-  Index first_point = 0;  ///< Counts the points of the ranks before.
-  Index first_value = 0;  ///< Where this rank's z of the patch begins.
-  int first_row = 0;      ///< Counts the rows of the patches before.
+  Index first_point = 0;                     ///< Counts the points of the ranks before.
+  Index first_value = 0;                     ///< Where this rank's z of the patch begins.
+  int first_row = 0;                         ///< Counts the rows of the patches before.
   std::vector<System::Entry> all_operators;  ///< One row that reads every operator.
 
   [[nodiscard]] Index size() const { return sample.points.rows(); }

@@ -23,8 +23,9 @@ PriorQr::PriorQr(const PriorInputs& inputs, const FieldFeatures& field, double s
   const Comm& comm = in_.context.comm;
   const Index count = field.features.size();
   if (comm.sum(static_cast<double>(q_.local().rows)) < static_cast<double>(count)) {
-    throw InputError("the full route needs more values at the points than features: raise "
-                     "points.interior, or use solver.route = reduced");
+    throw InputError(
+        "the full route needs more values at the points than features: raise "
+        "points.interior, or use solver.route = reduced");
   }
   const auto assembling = in_.context.profile.time(Phase::assembly);
   const std::vector<double> ones(FeatureTable::batch, 1);

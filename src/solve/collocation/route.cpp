@@ -88,7 +88,8 @@ class CollocationRoute : public Route {
     const Reading entries(x);
     z_ = {};
     z_ = prior_->values(state(entries));
-    double local = penalty_.local_value(z_, constants(entries)) + prior_->local_norm(state(entries));
+    double local =
+        penalty_.local_value(z_, constants(entries)) + prior_->local_norm(state(entries));
     for (std::size_t c = 0; c < problem_.constants.size() && comm_.root(); ++c) {
       local += std::pow(constants(entries)[c] / scales_.constants[c], 2);
     }

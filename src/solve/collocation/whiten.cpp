@@ -92,7 +92,8 @@ void whiten_sums(std::vector<LinearRows::Sum>& sums, MatrixView gram) {
 LinearRows whiten(const Comm& comm, const LinearRows& rows, std::span<const double> slack) {
   const Index sums = std::ssize(rows.sums);
   LinearRows white{{}, rows.sums, rows.fields, rows.constants};
-  // For each sum: its overlaps with the others, and what elimination adds to its constants and target.
+  // For each sum: its overlaps with the others, and what elimination adds to its constants and
+  // target.
   Matrix totals(sums, sums + rows.constants + 1);
   for (std::size_t b = 0; b < rows.blocks.size(); ++b) {
     const Patch& patch = *rows.blocks[b].patch;

@@ -180,7 +180,8 @@ class Planner {
 
     if (axes_ > most_grid_axes + 1) {
       const Index most = plan_.method == Method::gp ? 1 << 13 : 1 << 20;
-      points.quadrature = std::min<Index>(std::bit_ceil<std::uint64_t>(256 * points.interior), most);
+      points.quadrature =
+          std::min<Index>(std::bit_ceil<std::uint64_t>(256 * points.interior), most);
     }
     points.quadrature = options_.points.quadrature.value_or(points.quadrature);
   }
@@ -224,7 +225,8 @@ class Planner {
     for (FieldPlan& field : plan_.fields) {
       for (int a = 0; a < axes_; ++a) {
         const double count = plan_.points.grid.empty() ? side : plan_.points.grid[a];
-        field.set.modes[a] = std::max(1, static_cast<int>((count - 1) / (2 - field.set.polynomial[a])));
+        field.set.modes[a] =
+            std::max(1, static_cast<int>((count - 1) / (2 - field.set.polynomial[a])));
       }
     }
   }

@@ -20,7 +20,8 @@ class Probing {
   /// The lowest and highest value, in a domain or on one of its faces.
   [[nodiscard]] std::pair<double, double> range(const Expr& e, const Domain& domain,
                                                 std::optional<Face> face = {}) const {
-    const Matrix v = values(System({&e, 1}), lookouts(comm_, domain, modes_, limit(), pin_at(domain, face)));
+    const Matrix v =
+        values(System({&e, 1}), lookouts(comm_, domain, modes_, limit(), pin_at(domain, face)));
     std::array extremes{-HUGE_VAL, -HUGE_VAL};
     for (const double value : v.values()) {
       extremes = {std::max(extremes[0], -value), std::max(extremes[1], value)};
@@ -119,12 +120,14 @@ Diagnostics diagnose(const Comm& comm, const Problem& problem, const Level& leve
   const auto [lowest, highest] = probe.range(m, problem.domain);
   result.min_density = lowest;
   if (lowest < -tolerance * highest) {
-    notes.push_back(fmt::format("The density falls to {:.2g}, a sign of too little resolution.", lowest));
+    notes.push_back(
+        fmt::format("The density falls to {:.2g}, a sign of too little resolution.", lowest));
   }
   for (int a = 0; a < problem.domain.size(); ++a) {
     if (problem.domain[a].kind != AxisKind::open) continue;
     for (const bool high : {false, true}) {
-      // Where the window is closed by m = 0, only a look from just inside shows a crowd pressing on it.
+      // Where the window is closed by m = 0, only a look from just inside shows a crowd pressing on
+      // it.
       Domain inner = problem.domain;
       const double inset = level.plan.margin > 0 ? 0 : 0.02 * inner[a].length();
       inner.axes[a].low += inset;
@@ -134,9 +137,10 @@ Diagnostics diagnose(const Comm& comm, const Problem& problem, const Level& leve
     }
   }
   if (result.edge_density > std::max(tolerance, 1e-6)) {
-    notes.push_back(fmt::format("The density at the edge of the open window is {:.1g} of its peak; "
-                                "a wider window would hold more of the crowd.",
-                                *result.edge_density));
+    notes.push_back(
+        fmt::format("The density at the edge of the open window is {:.1g} of its peak; "
+                    "a wider window would hold more of the crowd.",
+                    *result.edge_density));
   }
   if (problem.game->coupling_slope && level.solved) {
     const auto [least, most] = probe.range(*problem.game->coupling_slope, problem.domain);

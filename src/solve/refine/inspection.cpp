@@ -94,7 +94,9 @@ void settle_sizes(std::span<const Row> rows, std::span<const double> constants, 
   for (std::size_t c = 0; c < constants.size(); ++c) {
     const double least =
         matching_size(rows, [&](const Balance& b) { return b.terms / b.by_constant[c]; });
-    result.constant_sizes.push_back(least > 0 ? least : constants[c] != 0 ? std::abs(constants[c]) : 1);
+    result.constant_sizes.push_back(least > 0           ? least
+                                    : constants[c] != 0 ? std::abs(constants[c])
+                                                        : 1);
   }
 }
 
@@ -112,16 +114,17 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
     measure_fields(comm, problem, inside.values, result);
     const std::vector<bool> counts = inhabited(comm, problem, inside.values);
     for (std::size_t i = 0; i < counts.size(); ++i) inside.sample.weights[i] *= counts[i] ? 1 : 0;
-    for (Balance& b : balance(comm, problem, inside.system, inside.inputs(), inside.sample.weights)) {
+    for (Balance& b :
+         balance(comm, problem, inside.system, inside.inputs(), inside.sample.weights)) {
       rows.push_back({problem.equations[rows.size()].name, std::move(b)});
     }
   }
   const std::size_t equations = rows.size();
   for (const Condition& condition : problem.conditions) {
-    const Reading face(problem, {&condition.residual, 1},
-                       quadrature(comm, problem.domain, modes, limit / 4,
-                                  pin_at(problem.domain, condition.face)),
-                       solution);
+    const Reading face(
+        problem, {&condition.residual, 1},
+        quadrature(comm, problem.domain, modes, limit / 4, pin_at(problem.domain, condition.face)),
+        solution);
     rows.push_back({condition.name,
                     balance(comm, problem, face.system, face.inputs(), face.sample.weights)[0]});
   }
@@ -135,7 +138,8 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
     const double size = std::max({b.terms, b.response(units), 1e-300});
     result.residual = worse(result.residual, b.rms / size);
     result.largest[name] = worse(result.largest[name], b.largest / size);
-    if (&b <= &rows[equations - 1].balance) result.bias = worse(result.bias, std::abs(b.mean) / size);
+    if (&b <= &rows[equations - 1].balance)
+      result.bias = worse(result.bias, std::abs(b.mean) / size);
   }
   // A constraint that cannot hold leaves its trace nowhere else. Sobol's rule is too rough to tell.
   for (const Constraint& constraint : problem.constraints) {

@@ -10,8 +10,8 @@ namespace throng {
 
 struct Inspection {
   /// Residuals are relative to the size of their equation or condition, and the worst one counts.
-  double residual = 0;  ///< Root mean square.
-  double bias = 0;      ///< The mean, which no smoothing by the equation can make harmless.
+  double residual = 0;    ///< Root mean square.
+  double bias = 0;        ///< The mean, which no smoothing by the equation can make harmless.
   double negativity = 0;  ///< A game's lowest density, if below zero, over its highest.
   std::map<std::string, double> largest;  ///< By name.
   /// What errors are measured against: a field's largest magnitude; or for a constant, or a field

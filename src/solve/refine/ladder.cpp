@@ -51,7 +51,9 @@ void Ladder::resume(const Checkpoint& checkpoint) {
   resumed_scales_ = progress.scales;
   warm_ = {checkpoint.current, progress.extra_viscosity, progress.gamma};
   if (!checkpoint.previous || !progress.previous) return;
-  Level level{*progress.previous, make_plan(problem_, options_, *progress.previous), {},
+  Level level{*progress.previous,
+              make_plan(problem_, options_, *progress.previous),
+              {},
               *checkpoint.previous};
   Problem widened = problem_;
   widened.domain = level.plan.domain;
@@ -118,12 +120,13 @@ Level Ladder::learn_widths(Level level) {
       bool gained = false;
       for (int turn = 0; turn < (last ? 4 : 2); ++turn) {
         const bool wanted = level.inspection.residual > options_.solver.tolerance / 10;
-        if (!wanted || level.cost.work > (last ? 10 : 1) * cheap || run_.out_of_time()) return level;
+        if (!wanted || level.cost.work > (last ? 10 : 1) * cheap || run_.out_of_time())
+          return level;
         Resolution trial = level.resolution;
         trial.widths[f] *= factor;
         if (make_plan(problem_, options_, trial) == level.plan) break;
-        run_.announce(fmt::format("trying {} lengthscales for {}", factor > 1 ? "longer" : "shorter",
-                                  problem_.fields[f].name));
+        run_.announce(fmt::format("trying {} lengthscales for {}",
+                                  factor > 1 ? "longer" : "shorter", problem_.fields[f].name));
         LevelSettings brief = settings();
         brief.warm_only = true;
         const std::optional<Level> tried =
@@ -209,22 +212,24 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
     return Halt::fixed;
   }
   const bool widened = previous_ && previous_->level.plan.margin != level.plan.margin;
-  if (accurate || (widened && level.inspection.residual < 2 * previous_->level.inspection.residual)) {
+  if (accurate ||
+      (widened && level.inspection.residual < 2 * previous_->level.inspection.residual)) {
     if (level.resolution.margin > 1) return Halt::stagnation;
     state_.resolution = widen(level);
     return obstacle(state_.resolution, level);
   }
   const Growth growth(run_.comm(), problem_, level, options_.solver.tolerance / 5);
-  const bool gained = !best_ || rung.error() < 0.8 * best_->error() ||
-                      (previous_ && level.inspection.residual < 0.7 * previous_->level.inspection.residual);
+  const bool gained =
+      !best_ || rung.error() < 0.8 * best_->error() ||
+      (previous_ && level.inspection.residual < 0.7 * previous_->level.inspection.residual);
   const bool unresolved = growth.tail > 1e-3 * std::min(rung.error(), 1.0) && growth.tail > 1e-9;
   state_.idle = gained ? 0 : state_.idle + 1;
   if (state_.idle >= (unresolved ? 2 * most_idle : most_idle)) return Halt::stagnation;
   std::optional<Halt> halt;
   for (const double boldness : {1.0, 0.6, 0.35}) {
     state_.resolution = growth.apply(level, boldness);
-    state_.resolution.adaptive = level.plan.least_squares() && level.solved &&
-                                 level.plan.points.layout != Layout::grid;
+    state_.resolution.adaptive =
+        level.plan.least_squares() && level.solved && level.plan.points.layout != Layout::grid;
     halt = obstacle(state_.resolution, level);
     if (!halt) break;
   }

@@ -124,7 +124,8 @@ class LevelSolver {
     return true;
   }
 
-  /// From a solution with `extra` viscosity to one near the problem's own; false if the path is lost.
+  /// From a solution with `extra` viscosity to one near the problem's own; false if the path is
+  /// lost.
   bool lower_viscosity(Vec x, double extra) {
     const double target = problem_.viscosity;
     for (double factor = 0.5; extra > 0 && !exhausted();) {
@@ -141,7 +142,8 @@ class LevelSolver {
     return extra == 0;
   }
 
-  /// Follows the path from a waypoint to the problem itself, and keeps the result if it is the best.
+  /// Follows the path from a waypoint to the problem itself, and keeps the result if it is the
+  /// best.
   bool attempt(const Waypoint& from) {
     if (best_ && exhausted()) return true;
     const VecHandle x = begin(from);

@@ -24,8 +24,8 @@ struct Level {
   Cost cost;
   Solution solution;
   Inspection inspection;
-  bool solved = false;       ///< Whether the iteration settled on something that looks like a solution.
-  double remaining = 0;      ///< The relative change that more steps might still make.
+  bool solved = false;   ///< Whether the iteration settled on something that looks like a solution.
+  double remaining = 0;  ///< The relative change that more steps might still make.
   std::optional<Waypoint> furthest;  ///< If not solved, how far continuation came.
   Scales scales;
   double seconds = 0;

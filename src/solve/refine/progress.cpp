@@ -14,9 +14,9 @@ void save_resolution(const Resolution& resolution, const std::string& name, Reco
   record.put(name + "modes", modes);
   record.put(name + "widths", resolution.widths);
   record.put(name + "margin", std::array{resolution.margin});
-  record.put(name + "kinds", std::array{static_cast<int>(resolution.method),
-                                        static_cast<int>(resolution.route),
-                                        static_cast<int>(resolution.adaptive)});
+  record.put(name + "kinds",
+             std::array{static_cast<int>(resolution.method), static_cast<int>(resolution.route),
+                        static_cast<int>(resolution.adaptive)});
 }
 
 Resolution load_resolution(const Record& record, const std::string& name, const Problem& problem) {
@@ -24,12 +24,9 @@ Resolution load_resolution(const Record& record, const std::string& name, const 
   const Index axes = problem.domain.size();
   const std::vector<int> kinds = record.integers(name + "kinds", 0, 3, 3);
   const std::vector<int> modes = record.integers(name + "modes", 1, most, fields * axes);
-  Resolution resolution{static_cast<Method>(kinds[0]),
-                        static_cast<RouteKind>(kinds[1]),
-                        {},
-                        record.reals(name + "widths", fields),
-                        record.reals(name + "margin", 1)[0],
-                        kinds[2] != 0};
+  Resolution resolution{
+      static_cast<Method>(kinds[0]),         static_cast<RouteKind>(kinds[1]),    {},
+      record.reals(name + "widths", fields), record.reals(name + "margin", 1)[0], kinds[2] != 0};
   for (Index f = 0; f < fields; ++f) {
     resolution.modes.emplace_back(modes.begin() + f * axes, modes.begin() + (f + 1) * axes);
   }
@@ -64,7 +61,8 @@ Progress load_progress(const Record& record, const Problem& problem) {
   const std::vector<int> counts = record.integers("counts", 0, most, 6);
   const std::vector<double>& stage = record.reals("stage", 3);
   Progress progress{
-      {load_resolution(record, "", problem), counts[0], counts[1], counts[2], counts[3] != 0, stage[2]},
+      {load_resolution(record, "", problem), counts[0], counts[1], counts[2], counts[3] != 0,
+       stage[2]},
       {record.reals("field_scales"), record.reals("constant_scales"), record.reals("row_scales")},
       stage[0]};
   if (stage[1] > 0) progress.gamma = stage[1];
@@ -79,8 +77,8 @@ Progress load_progress(const Record& record, const Problem& problem) {
   if (counts[4] == 0) return progress;
   progress.previous = load_resolution(record, "previous_", problem);
   progress.previous_solved = counts[5] != 0;
-  progress.previous_errors = record.reals(
-      "previous_errors", std::ssize(problem.fields) + std::ssize(problem.constants));
+  progress.previous_errors =
+      record.reals("previous_errors", std::ssize(problem.fields) + std::ssize(problem.constants));
   for (double& error : progress.previous_errors) error = error < unknown_error ? error : HUGE_VAL;
   return progress;
 }

@@ -15,12 +15,14 @@ Matrix lines(const Comm& comm, const Domain& domain, int axis, Index n, std::opt
   constexpr Index count = 12;
   const Axis& along = domain[axis];
   const Matrix origins =
-      scatter(comm, domain, Layout::sobol, 0, domain.size() > (pin ? 2 : 1) ? count : 1, pin).points;
+      scatter(comm, domain, Layout::sobol, 0, domain.size() > (pin ? 2 : 1) ? count : 1, pin)
+          .points;
   Matrix points(origins.rows() * n, domain.size());
   for (Index i = 0; i < points.rows(); ++i) {
     for (int a = 0; a < domain.size(); ++a) points(i, a) = origins(i / n, a);
     const auto j = static_cast<double>(i % n);
-    const double u = along.periodic() ? (j + 0.5) / n : (1 - std::cos(std::numbers::pi * j / (n - 1))) / 2;
+    const double u =
+        along.periodic() ? (j + 0.5) / n : (1 - std::cos(std::numbers::pi * j / (n - 1))) / 2;
     points(i, axis) = along.low + along.length() * std::clamp(u, 1e-13, 1 - 1e-13);
   }
   return points;
@@ -34,7 +36,8 @@ void absorb(std::span<const double> values, bool periodic, std::span<double> amp
   const Index n = std::ssize(samples);
   sum_waves(samples, 1, n, 1);
   for (Index k = 0; k < std::ssize(amplitudes); ++k) {
-    amplitudes[k] = std::max(amplitudes[k], (k == 0 ? 1 : 2) * std::sqrt(std::norm(samples[k])) / n);
+    amplitudes[k] =
+        std::max(amplitudes[k], (k == 0 ? 1 : 2) * std::sqrt(std::norm(samples[k])) / n);
   }
 }
 
