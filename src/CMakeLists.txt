@@ -22,7 +22,8 @@ target_include_directories(throng_settings INTERFACE ${PROJECT_SOURCE_DIR}/inclu
 target_compile_options(throng_settings INTERFACE
   -Wall -Wextra -Wshadow -Wno-missing-field-initializers -fopenmp-simd -fno-math-errno
   -fno-trapping-math
-  $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>  # GCC 12 warns falsely inside std::string.
+  # GCC 12 warns falsely inside std::string, and of private types in a unity build.
+  "$<$<CXX_COMPILER_ID:GNU>:-Wno-restrict;-Wno-subobject-linkage>"
   $<$<BOOL:${THRONG_NATIVE}>:-march=native> $<$<BOOL:${THRONG_WERROR}>:-Werror>)
 target_link_libraries(throng_settings INTERFACE
   MPI::MPI_CXX PkgConfig::PETSC ${FFTW_MPI_LIBRARY} PkgConfig::FFTW ${SCALAPACK_LIBRARY}

@@ -8,7 +8,6 @@ namespace throng {
 namespace {
 
 constexpr int most_title_lines = 1000;
-constexpr std::size_t npos = std::string::npos;
 
 /// Cuts a row into cells, a line at a time, since a quoted cell may hold line breaks.
 struct Row {
@@ -47,7 +46,7 @@ struct Row {
 bool might_group_thousands(const std::string& number, std::size_t mark) {
   const std::size_t first = number.find_first_not_of("+-");
   return mark > first && mark - first <= 3 && number[first] != '0' && number.size() == mark + 4 &&
-         number.find_first_not_of("0123456789", mark + 1) == npos;
+         number.find_first_not_of("0123456789", mark + 1) == std::string::npos;
 }
 
 }  // namespace
@@ -142,14 +141,14 @@ double PointReader::number(std::string cell, const std::string& axis) {
   if (cell.empty()) throw InputError(source(), "the row has no value for " + axis);
   const std::string given = cell;
   const std::size_t at = cell.find_first_of(",.");
-  if (at != npos) cell[at] = '.';
+  if (at != std::string::npos) cell[at] = '.';
   const std::optional<double> value = parse_number(cell);
   if (!value) {
-    const bool grouped = at != npos && given.find_first_not_of("+-0123456789,. '") == npos;
+    const bool grouped = at != std::string::npos && given.find_first_not_of("+-0123456789,. '") == std::string::npos;
     throw InputError(source(), axis + " = " + cite(given) + " is not a finite number" +
                                    (grouped ? "; write it without thousands separators" : ""));
   }
-  if (at == npos) return *value;
+  if (at == std::string::npos) return *value;
   Mark& mark = given[at] == ',' ? comma_ : point_;
   if (!might_group_thousands(given, at)) {
     mark.certain = true;

@@ -15,7 +15,7 @@
 namespace throng {
 namespace {
 
-constexpr double pi = std::numbers::pi;
+using std::numbers::pi;
 
 /// For each wave in space, its Chebyshev coefficients in time.
 using Terms = std::map<std::vector<int>, std::vector<Complex>>;

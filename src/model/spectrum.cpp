@@ -10,9 +10,9 @@
 namespace throng {
 namespace {
 
-constexpr double pi = std::numbers::pi;
+using std::numbers::pi;
 constexpr double rounding = 2e-16;
-constexpr double tolerance = 2e-15;
+constexpr double series_tolerance = 2e-15;
 
 Index product(std::span<const int> sizes) {
   return std::accumulate(sizes.begin(), sizes.end(), Index{1}, std::multiplies<>());
@@ -53,7 +53,7 @@ Spectrum::Spectrum(const Sampler& f, const Domain& box) : box_(box), axes_(membe
     transform(f);
     std::vector<double> need = tails();
     aliasing_ = std::ranges::max(need);
-    if (aliasing_ <= tolerance * magnitude_) {
+    if (aliasing_ <= series_tolerance * magnitude_) {
       // A high wave can pass for a low one on the grid, but not between its points.
       const double gap = mismatch(f);
       if (gap <= 1e-9 * magnitude_) return;
@@ -71,7 +71,7 @@ bool Spectrum::refine(std::span<const double> need, const Sampler& f) {
   const Index before = product(sizes_);
   for (const std::size_t a : order) {
     const Index most = box_[axes_[a]].spatial() ? f.most_per_axis : 1024;
-    if (need[a] <= tolerance * magnitude_ || sizes_[a] >= most) continue;
+    if (need[a] <= series_tolerance * magnitude_ || sizes_[a] >= most) continue;
     if (2 * product(sizes_) <= f.most_points) sizes_[a] *= 2;
   }
   return product(sizes_) > before;

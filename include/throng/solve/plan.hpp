@@ -4,6 +4,7 @@
 /// Plan; and every Plan can be written as Options again.
 #pragma once
 
+#include <cmath>
 #include <optional>
 #include <vector>
 
@@ -13,6 +14,9 @@
 #include "throng/space/feature_families.hpp"
 
 namespace throng {
+
+/// A count, rounded up, and cut off far beyond what any machine holds.
+inline Index whole(double count) { return static_cast<Index>(std::min(std::ceil(count), 1e15)); }
 
 struct Resolution {
   Method method = Method::ff;

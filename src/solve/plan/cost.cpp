@@ -13,8 +13,6 @@ namespace {
 
 constexpr double word = sizeof(double);
 
-Index whole(double count) { return static_cast<Index>(std::min(count, 1e15)); }
-
 double face_points(const Plan& plan, Face face) {
   if (plan.domain.size() == 1) return 1;
   if (plan.points.boundary > 0) return static_cast<double>(plan.points.boundary);

@@ -22,8 +22,6 @@ double product(std::span<const int> counts) {
   return std::accumulate(counts.begin(), counts.end(), 1.0, std::multiplies());
 }
 
-Index whole(double count) { return static_cast<Index>(std::min(std::ceil(count), 1e15)); }
-
 /// The number of functions along one axis.
 int dimension(const ModeSet& set, int a) {
   return set.polynomial[a] ? set.modes[a] + 1 : 2 * set.modes[a] + 1;

@@ -15,8 +15,8 @@ Index point_limit(const Domain& domain, int ranks) {
 double worse(double a, double b) { return std::isnan(b) ? HUGE_VAL : std::max(a, b); }
 
 /// Rows and their data at fresh points.
-struct Reading {
-  Reading(const Problem& problem, std::span<const Expr> rows, Sample where,
+struct FreshRows {
+  FreshRows(const Problem& problem, std::span<const Expr> rows, Sample where,
           const Solution& solution)
       : sample(std::move(where)),
         system(rows, value_operators(problem)),
@@ -109,7 +109,7 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   const std::vector<int> modes = plan.modes();
   const Index limit = point_limit(problem.domain, comm.size());
   {
-    Reading inside(problem, equation_rows(problem), quadrature(comm, problem.domain, modes, limit),
+    FreshRows inside(problem, equation_rows(problem), quadrature(comm, problem.domain, modes, limit),
                    solution);
     measure_fields(comm, problem, inside.values, result);
     const std::vector<bool> counts = inhabited(comm, problem, inside.values);
@@ -121,7 +121,7 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   }
   const std::size_t equations = rows.size();
   for (const Condition& condition : problem.conditions) {
-    const Reading face(
+    const FreshRows face(
         problem, {&condition.residual, 1},
         quadrature(comm, problem.domain, modes, limit / 4, pin_at(problem.domain, condition.face)),
         solution);
@@ -145,7 +145,7 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   for (const Constraint& constraint : problem.constraints) {
     const std::optional<Pin> pin = pin_at(problem.domain, constraint.when);
     if (!constraint.exact && problem.domain.size() > 4) continue;
-    const Reading sum(problem, {constraint.exact ? &*constraint.exact : &constraint.mean, 1},
+    const FreshRows sum(problem, {constraint.exact ? &*constraint.exact : &constraint.mean, 1},
                       constraint.exact ? scatter(comm, problem.domain, Layout::sobol, 0, 1, pin)
                                        : quadrature(comm, problem.domain, modes, limit, pin),
                       solution);
@@ -188,7 +188,7 @@ std::vector<double> distance(const Comm& comm, const Problem& problem, std::span
 Matrix worst_points(const Comm& comm, const Problem& problem, const Solution& solution,
                     Index count) {
   constexpr std::uint64_t seed = 0x776f727374;
-  const Reading fresh(problem, equation_rows(problem),
+  const FreshRows fresh(problem, equation_rows(problem),
                       scatter(comm, problem.domain, Layout::sobol, seed, 8 * count), solution);
   Matrix residual(fresh.values.rows(), fresh.system.rows());
   fresh.system.evaluate(fresh.inputs(), residual);

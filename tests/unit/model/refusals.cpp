@@ -30,9 +30,9 @@ void expect_refusal(std::string deck, const std::string& cause) {
       << deck << "\ngave: " << message << "\nexpected: " << place << cause;
 }
 
-const std::string circle = "[domain];x = periodic 0 1;";
+const std::string ring = "[domain];x = periodic 0 1;";
 const std::string room = "[domain];x = interval 0 1;";
-const std::string horizon = circle + "t = time 0 1;";
+const std::string timed_ring = ring + "t = time 0 1;";
 const std::string game = "[game];hamiltonian = p_x^2;";
 const std::string field = "[unknowns];fields = u;[equations];";
 
@@ -57,15 +57,15 @@ TEST(Refusals, OfTheDomain) {
   expect_refusal(game + "[domain];!x = periodic 0 0,5", "comma");
   expect_refusal(game + "[domain];!x = periodic 1 1", "below");
   expect_refusal(game + "[domain];!x = periodic 0 1e300", "too long");
-  expect_refusal(game + circle + "!y = open 0 x", "not a fixed number");
-  expect_refusal(game + circle + "!y = open 0 integral(x)", "cannot depend");
-  expect_refusal(game + circle + "!x = open 0 1", "already an axis");
-  expect_refusal(game + horizon + "!s = time 0 1", "only one");
+  expect_refusal(game + ring + "!y = open 0 x", "not a fixed number");
+  expect_refusal(game + ring + "!y = open 0 integral(x)", "cannot depend");
+  expect_refusal(game + ring + "!x = open 0 1", "already an axis");
+  expect_refusal(game + timed_ring + "!s = time 0 1", "only one");
   expect_refusal("[domain];t = time 0 1;![game];hamiltonian = 1", "axis of space");
 }
 
 TEST(Refusals, OfNames) {
-  const std::string start = circle + game;
+  const std::string start = ring + game;
   expect_refusal(start + "[define];!a = b;b = 1 + a", "circular: a -> b -> a");
   expect_refusal(start + "[define];a = 1;!a = 2", "twice");
   expect_refusal(start + "[define];!unused = 1 +", "stops short");
@@ -76,7 +76,7 @@ TEST(Refusals, OfNames) {
     expect_refusal(start + "[define];!" + name + " = 1", "already");
   expect_refusal(start + "[define];!pi = 3", "built in");
   expect_refusal(start + "[define];!2a = 3", "not a valid name");
-  expect_refusal(circle + field + "!one = u = p_x", "momenta belong");
+  expect_refusal(ring + field + "!one = u = p_x", "momenta belong");
   expect_refusal(start + "[guess];!v = 1", "no unknown");
   expect_refusal(start + "[guess];!u = m", "known function");
   expect_refusal(start + "[exact];!Hbar = x", "one number");
@@ -94,35 +94,35 @@ TEST(Refusals, OfACommandLineNameThatNothingUses) {
 }
 
 TEST(Refusals, OfAGamesTerms) {
-  expect_refusal(circle + "![game];viscosity = 1", "no Hamiltonian");
-  expect_refusal(circle + game + "!viscosity = sin(2*pi*x)", "negative");
-  expect_refusal(circle + game + "!viscosity = m", "known function");
-  expect_refusal(circle + game + "!discount = -1", "negative");
-  expect_refusal(circle + game + "!density = exp", "plain or log");
-  expect_refusal(circle + game + "!coupling = m*log(x - 0.5)", "not finite at x = ");
-  expect_refusal(circle + game + "!coupling = integral(1/x)", "does not converge");
-  expect_refusal(circle + game + "!coupling = u", "discount");
-  expect_refusal(circle + game + "!source = 1", "no stationary state");
-  expect_refusal(circle + "[game];!hamiltonian = lap(u)", "first derivatives");
+  expect_refusal(ring + "![game];viscosity = 1", "no Hamiltonian");
+  expect_refusal(ring + game + "!viscosity = sin(2*pi*x)", "negative");
+  expect_refusal(ring + game + "!viscosity = m", "known function");
+  expect_refusal(ring + game + "!discount = -1", "negative");
+  expect_refusal(ring + game + "!density = exp", "plain or log");
+  expect_refusal(ring + game + "!coupling = m*log(x - 0.5)", "not finite at x = ");
+  expect_refusal(ring + game + "!coupling = integral(1/x)", "does not converge");
+  expect_refusal(ring + game + "!coupling = u", "discount");
+  expect_refusal(ring + game + "!source = 1", "no stationary state");
+  expect_refusal(ring + "[game];!hamiltonian = lap(u)", "first derivatives");
   expect_refusal(room + game + "!coupling = inv_helmholtz(m)", "periodic");
-  expect_refusal(circle + game + "!coupling = convolve(m, x)", "kernel");
-  expect_refusal(circle + game + "[constraints];!one = integral(u) = 1", "cannot be combined");
+  expect_refusal(ring + game + "!coupling = convolve(m, x)", "kernel");
+  expect_refusal(ring + game + "[constraints];!one = integral(u) = 1", "cannot be combined");
   expect_refusal(room + game + "[boundary];!one = x.min: u = 1", "cannot be combined");
 }
 
 TEST(Refusals, OfTheDerivativeOfAJump) {
   for (const char* h :
        {"abs(p_x)", "sqrt(p_squared)", "p_x^2 + max(p_x, 3)", "p_x^2 + sign(x - 0.5)*p_x"}) {
-    expect_refusal(circle + "y = periodic 0 1;[game];viscosity = 1;!hamiltonian = " + h, "jumps");
+    expect_refusal(ring + "y = periodic 0 1;[game];viscosity = 1;!hamiltonian = " + h, "jumps");
   }
-  expect_refusal(circle + game + "!viscosity = 1 + abs(x - 0.5)", "jumps");
-  expect_refusal(circle + field + "!one = u = lap(abs(x - 0.5))", "jumps");
+  expect_refusal(ring + game + "!viscosity = 1 + abs(x - 0.5)", "jumps");
+  expect_refusal(ring + field + "!one = u = lap(abs(x - 0.5))", "jumps");
 }
 
 TEST(Refusals, OfWalls) {
   const std::string viscous = room + game + "viscosity = 1;";
-  expect_refusal(circle + game + "!walls = absorbing", "no walls");
-  expect_refusal(circle + game + "!walls.x.min = absorbing", "no walls");
+  expect_refusal(ring + game + "!walls = absorbing", "no walls");
+  expect_refusal(ring + game + "!walls.x.min = absorbing", "no walls");
   expect_refusal(viscous + "!walls.y = absorbing", "not an axis");
   expect_refusal(viscous + "!walls.x.left = absorbing", "not a face");
   expect_refusal(viscous + "!walls = absorbent", "reflecting or absorbing");
@@ -134,9 +134,9 @@ TEST(Refusals, OfWalls) {
 }
 
 TEST(Refusals, OfDataInTime) {
-  const std::string marked = horizon + "![game];hamiltonian = p_x^2;";
-  const std::string cost = horizon + game + "terminal_cost = 0;";
-  const std::string start = horizon + game + "initial_density = 1;";
+  const std::string marked = timed_ring + "![game];hamiltonian = p_x^2;";
+  const std::string cost = timed_ring + game + "terminal_cost = 0;";
+  const std::string start = timed_ring + game + "initial_density = 1;";
   expect_refusal(marked + "terminal_cost = 0", "needs initial_density");
   expect_refusal(marked + "initial_density = 1", "terminal_cost or terminal_density");
   expect_refusal(cost + "initial_density = 1;!terminal_density = 1", "not both");
@@ -148,33 +148,33 @@ TEST(Refusals, OfDataInTime) {
   expect_refusal(start + "!terminal_cost = u", "not on u");
   expect_refusal(start + "!terminal_density = 1.001", "conserves mass");
   expect_refusal(start + "source = t;!terminal_density = 1", "the source adds 0.5");
-  expect_refusal(circle + game + "!terminal_cost = 0", "time axis");
+  expect_refusal(ring + game + "!terminal_cost = 0", "time axis");
 }
 
 TEST(Refusals, OfWrittenSystems) {
-  const std::string two = circle + "[unknowns];!fields = u, v;[equations];one = u = v;";
-  const std::string constant = circle + "[unknowns];fields = u;!constants = c;[equations];";
+  const std::string two = ring + "[unknowns];!fields = u, v;[equations];one = u = v;";
+  const std::string constant = ring + "[unknowns];fields = u;!constants = c;[equations];";
   const std::string plain = field + "one = u = 1;";
-  expect_refusal(circle, "no unknowns");
+  expect_refusal(ring, "no unknowns");
   expect_refusal(two, "2 fields but 1 equation");
-  expect_refusal(circle + "[unknowns];!fields = u v;[equations];a = u = 1;b = u = integral(v)",
+  expect_refusal(ring + "[unknowns];!fields = u v;[equations];a = u = 1;b = u = integral(v)",
                  "field 'v'");
   expect_refusal(constant + "one = u = c", "1 constant but 0 constraints");
   expect_refusal(constant + "one = u = 1;[constraints];k = integral(u) = 1", "constant 'c'");
-  expect_refusal(circle + field + "!lap(u) = 1", "write a name");
-  expect_refusal(circle + field + "!one = u - u = 1", "no unknown");
-  expect_refusal(circle + field + "!one = d(u,x,x,x,x,x,x,x,x,x) = 1", "at most 8");
-  expect_refusal(circle + plain + "[boundary];!b = x.min: u = 0", "periodic");
+  expect_refusal(ring + field + "!lap(u) = 1", "write a name");
+  expect_refusal(ring + field + "!one = u - u = 1", "no unknown");
+  expect_refusal(ring + field + "!one = d(u,x,x,x,x,x,x,x,x,x) = 1", "at most 8");
+  expect_refusal(ring + plain + "[boundary];!b = x.min: u = 0", "periodic");
   expect_refusal(room + plain + "[boundary];!b = u = 0", "faces and a colon");
   expect_refusal(room + plain + "[boundary];!b = x.min, x.min: u = 0", "twice");
   expect_refusal(room + plain + "[boundary];!b = x.min: u = log(x)", "not finite at x = 0");
-  expect_refusal(circle + plain + "[constraints];!k = u = 1", "varies in space");
-  expect_refusal(horizon + plain + "[constraints];!k = integral(u) = 1", "t.max:");
+  expect_refusal(ring + plain + "[constraints];!k = u = 1", "varies in space");
+  expect_refusal(timed_ring + plain + "[constraints];!k = integral(u) = 1", "t.max:");
   expect_refusal(room + plain + "[constraints];!k = x.min: integral(u) = 1", "[boundary]");
-  expect_refusal(circle + "!t = time 0 1;" + field + "heat = d(u,t) = lap(u)",
+  expect_refusal(ring + "!t = time 0 1;" + field + "heat = d(u,t) = lap(u)",
                  "1 condition in time");
   expect_refusal(
-      circle + "!t = time 0 1;" + field + "wave = d(u,t,t) = lap(u);[boundary];b = t.min: u = 1",
+      ring + "!t = time 0 1;" + field + "wave = d(u,t,t) = lap(u);[boundary];b = t.min: u = 1",
       "2 conditions in time");
   expect_refusal("[domain];!x = interval 0 1;" + field + "poisson = lap(u) = 1", "no condition");
 }

@@ -94,7 +94,7 @@ Matrix fresh_points(const Domain& domain) {
   return points;
 }
 
-double distance(std::span<const double> a, std::span<const double> b) {
+double largest_gap(std::span<const double> a, std::span<const double> b) {
   double largest = 0;
   for (std::size_t i = 0; i < a.size(); ++i) {
     largest = std::abs(a[i] - b[i]) <= largest ? largest : std::abs(a[i] - b[i]);
@@ -115,7 +115,7 @@ void expect_exact(const std::string& deck, const std::vector<int>& grid, double 
     for (const auto& constant : solution.constants) {
       if (constant.name == exact.name) found.assign(points.rows(), constant.value);
     }
-    EXPECT_LT(distance(evaluate(exact.value, points), found), tolerance) << exact.name;
+    EXPECT_LT(largest_gap(evaluate(exact.value, points), found), tolerance) << exact.name;
   }
 }
 
@@ -131,11 +131,11 @@ double reference_error(const Solution& solution, const std::string& name) {
     table(i / (axes + 2), i % (axes + 2)) = numbers[i];
   EXPECT_GT(table.rows(), 10);
   const ConstMatrixView points = table.view().column_block({0, axes});
-  return std::max(distance(solution.values(0, points), table.column(axes)),
-                  distance(solution.values(1, points), table.column(axes + 1)));
+  return std::max(largest_gap(solution.values(0, points), table.column(axes)),
+                  largest_gap(solution.values(1, points), table.column(axes + 1)));
 }
 
-const std::string circle = "[domain]\nx = periodic 0 1\n";
+const std::string ring = "[domain]\nx = periodic 0 1\n";
 const std::string cylinder = "[domain]\nt = time 0 1\nx = periodic 0 1\n";
 
 TEST(FftRoute, SolvesTheNonlocalGameToRounding) {
@@ -162,7 +162,7 @@ TEST(FftRoute, AgreesWithOneRank) {
     const Solution alone = run(problem, grid, nullptr, 0.2, Comm(MPI_COMM_SELF)).solution;
     const Solution together = run(problem, grid, nullptr, 0.2).solution;
     for (const int f : {0, 1}) {
-      EXPECT_LT(distance(alone.values(f, points), together.values(f, points)), 1e-11);
+      EXPECT_LT(largest_gap(alone.values(f, points), together.values(f, points)), 1e-11);
     }
   }
 }
@@ -176,7 +176,7 @@ TEST(FftRoute, AddsViscosityAndStartsFromAnotherGrid) {
 
 TEST(FftRoute, ReachesSmallViscosity) {
   // With no coupling, m is proportional to exp(-u / nu): here it spans nine orders of magnitude.
-  const Problem problem = model_of(circle + R"([define]
+  const Problem problem = model_of(ring + R"([define]
     w = 0.2*sin(2*pi*x)
     [game]
     viscosity = 0.02
@@ -194,11 +194,11 @@ TEST(FftRoute, ReachesSmallViscosity) {
     density.push_back(std::exp(-10 * std::sin(2 * std::numbers::pi * x)) /
                       2815.716628466254);  // I0(10)
   }
-  EXPECT_LT(distance(solution.values(1, points), density), 1e-11);
+  EXPECT_LT(largest_gap(solution.values(1, points), density), 1e-11);
 }
 
 TEST(FftRoute, IsNotBlindedByASmallDiscount) {
-  expect_exact(circle + R"([define]
+  expect_exact(ring + R"([define]
     w = 0.3*sin(2*pi*x)
     M = exp(-2*w)/1.0920453643173393
     [game]
@@ -212,7 +212,7 @@ TEST(FftRoute, IsNotBlindedByASmallDiscount) {
 }
 
 TEST(FftRoute, SolvesForTheLogarithmOfTheDensity) {
-  expect_exact(circle + R"([define]
+  expect_exact(ring + R"([define]
     w = 0.3*sin(2*pi*x)
     Z = 1.0920453643173393    # I0(0.6)
     [game]
@@ -228,7 +228,7 @@ TEST(FftRoute, SolvesForTheLogarithmOfTheDensity) {
 }
 
 TEST(FftRoute, FindsConservationLawsInAnyOrder) {
-  expect_exact(circle + R"([define]
+  expect_exact(ring + R"([define]
     w = sin(2*pi*x)
     I0 = 1.2660658777520082
     [unknowns]
@@ -315,7 +315,7 @@ TEST(FftRoute, Plans) {
 }
 
 TEST(FftRoute, ConvergesWhereAFieldIsZero) {
-  expect_exact(circle + R"([game]
+  expect_exact(ring + R"([game]
     viscosity = 0.1
     hamiltonian = p_x^2/2
     coupling = m
@@ -329,7 +329,7 @@ TEST(FftRoute, ConvergesWhereAFieldIsZero) {
 }
 
 TEST(FftRoute, SurvivesASingularAverage) {
-  const std::string start = circle + R"([define]
+  const std::string start = ring + R"([define]
     w = 0.5 + sin(2*pi*x)
     [unknowns]
     fields = v
@@ -398,7 +398,7 @@ TEST(FftRoute, StepsAlongTheDerivativeOfItsFunction) {
 }
 
 TEST(FftRoute, BlamesTheEquationAndThePoint) {
-  const Model model = model_of(circle + R"([unknowns]
+  const Model model = model_of(ring + R"([unknowns]
     fields = v
     [equations]
     rooted = sqrt(v) - lap(v) = 1
