@@ -10,7 +10,19 @@ function(throng_test_properties name ranks)
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     OMPI_MCA_rmaps_base_oversubscribe=true OMPI_MCA_hwloc_base_binding_policy=none
     OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_orte_tmpdir_base=${scratch}
+    OMPI_MCA_pml=ob1 # Looking for a network would add 0.2 s to every launch.
     OPENBLAS_NUM_THREADS=1 PETSC_OPTIONS=-skip_petscrc)
+endfunction()
+
+# Runs a unittest module or class of this folder, which may import tests/program/support.py.
+# One that lacks its tools is reported as skipped.
+function(throng_python_test name module)
+  add_test(NAME ${name} COMMAND ${THRONG_PYTHON} -B -m unittest ${module})
+  throng_test_properties(${name} 2)
+  set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "OK \\(skipped")
+  set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT
+    PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}:${PROJECT_SOURCE_DIR}/tests/program
+    THRONG_PROGRAM=$<TARGET_FILE:throng> THRONG_MPIRUN=${MPIEXEC_EXECUTABLE})
 endfunction()
 
 add_library(unit_main OBJECT unit/main.cpp)

@@ -62,7 +62,7 @@ on_stop_signal() {
     stop_time=$SECONDS
     echo "throng: SIG$1: stopping after this step, with a checkpoint" >&2
   elif [[ $1 == INT && -n $launched ]] && ((SECONDS > stop_time + 1)); then
-    kill -TERM "$launched" 2>/dev/null || true
+    kill -HUP "$launched" 2>/dev/null || true
   fi
   if [[ -z $stop_signal || $stop_signal == USR1 ]]; then stop_signal=$1; fi
 }
@@ -71,12 +71,14 @@ on_stop_signal() {
 # Returns the command's exit code. SIGUSR1, SIGTERM, SIGHUP and Ctrl-C reach it as SIGUSR1, since
 # mpirun follows the others with a kill; `stop_signal` then names the signal. Ctrl-C again kills.
 launch() {
-  local launcher tether=() name session code=0
+  local launcher guards=() name session code=0
   read -ra launcher <<<"${THRONG_MPIRUN:-mpirun}"
   command -v "${launcher[0]}" >/dev/null ||
     fail 1 "${launcher[0]} is missing; load an MPI module, or name a launcher in THRONG_MPIRUN"
   # Should this shell be killed outright, the ranks must not run on.
-  if setpriv --pdeathsig TERM true 2>/dev/null; then tether=(setpriv --pdeathsig TERM); fi
+  if setpriv --pdeathsig HUP true 2>/dev/null; then guards+=(setpriv --pdeathsig HUP); fi
+  # SLURM sends SIGTERM to every process of a job, the launcher too.
+  if env --block-signal=TERM true 2>/dev/null; then guards+=(env --block-signal=TERM); fi
   for name in USR1 TERM HUP INT; do
     # shellcheck disable=SC2064
     trap "on_stop_signal $name" "$name"
@@ -91,7 +93,7 @@ launch() {
   (
     trap '' USR1
     export OMPI_MCA_orte_tmpdir_base=$session
-    exec "${tether[@]}" "${launcher[@]}" -n "$1" sh -c 'trap "" USR1; exec "$@"' sh "${@:2}"
+    exec "${guards[@]}" "${launcher[@]}" -n "$1" sh -c 'trap "" USR1; exec "$@"' sh "${@:2}"
   ) </dev/null &
   launched=$!
   set +m
