@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import to_rgb
 from PIL import Image
 
 from . import panels as draw
 from .fields import drift_over, on_plane
 from .result import Axis, Result, Samples
-from .style import new_panels, plain, replacing
+from .style import COLOURS, new_panels, plain, replacing
 
 MOST_FRAMES = 33
 MILLISECONDS = 100
@@ -33,7 +34,7 @@ def moving_curve(panel: Axes, samples: Samples, time: Axis) -> Mover:
 
 
 def moving_map(panel: Axes, samples: Samples, time: Axis, drift: list[Samples]) -> Mover:
-    image = draw.draw_map(panel, samples.at(time, 0), Normalize(*draw.limits(samples.values)))
+    image = draw.draw_map(panel, samples.at(time, 0), draw.colour_scale(samples))
     draw.add_colour_bar(panel, image)
     artists = [image]
     if drift:
@@ -81,12 +82,22 @@ def render_frames(result: Result, time: Axis) -> list[Image.Image]:
     return frames
 
 
+def palette() -> Image.Image:
+    """One for all frames, or they would flicker: the maps' colours, the curves' and the greys."""
+    ramps = [colormaps[name](np.linspace(0, 1, 104))[:, :3] for name in ("viridis", "magma")]
+    ramps += [np.linspace(to_rgb(colour), (1, 1, 1), 8, endpoint=False) for colour in COLOURS[:2]]
+    ramps.append(np.linspace((0, 0, 0), (1, 1, 1), 24))
+    image = Image.new("P", (1, 1))
+    image.putpalette((255 * np.concatenate(ramps)).round().astype(np.uint8).tobytes())
+    return image
+
+
 def save_animation(result: Result, time: Axis, path: Path) -> None:
-    frames = render_frames(result, time)
-    # One palette for all the frames, or the colours would flicker.
-    sample = np.concatenate([np.asarray(frame)[::2, ::2] for frame in frames[::4]])
-    palette = Image.fromarray(sample).quantize(255, Image.Quantize.MAXCOVERAGE)
-    frames = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
+    colours = palette()
+    frames = [
+        frame.quantize(palette=colours, dither=Image.Dither.NONE)
+        for frame in render_frames(result, time)
+    ]
     durations = [MILLISECONDS] * len(frames)
     durations[0] = durations[-1] = 8 * MILLISECONDS
     with replacing(path) as temporary:

@@ -5,16 +5,16 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from . import panels as draw
-from .result import Axis, Result, Samples
+from .result import Axis, Result, Samples, inhabited
 from .style import COLOURS, new_figure, new_panels, plain
 
 
 def caption(result: Result) -> str:
-    parts = [f"{result.status} by {result.method.upper()}"]
+    parts = [f"{result.status} ({result.method.upper()})"]
     if result.error_estimate < 1e300:
         parts.append(f"estimated error {result.error_estimate:.1e}")
     parts += [f"{name} = {value:.8g}" for name, value in result.constants.items()]
@@ -37,10 +37,10 @@ def on_plane(samples: Samples, plane: Sequence[Axis]) -> Samples:
 
 
 def drift_over(result: Result, field: Samples) -> list[Samples]:
-    """The two components to draw over this field, or none."""
+    """The two components to draw over this field, where it has players; or none."""
     if len(result.space) != 2 or not result.drifts or not field.density:
         return []
-    return [result.drifts[axis.name] for axis in result.space]
+    return [inhabited(result.drifts[axis.name], field.values) for axis in result.space]
 
 
 def curves(result: Result) -> Figure:
@@ -55,9 +55,12 @@ def curves_in_time(result: Result) -> Figure:
     shown = [*result.fields, *result.drifts.values()]
     figure, panels = new_figure(2, len(shown), (3.7, 2.7), caption(result))
     for (above, below), samples in zip(panels.T, shown):
-        draw.add_colour_bar(above, draw.draw_map(above, samples))
+        image = draw.draw_map(above, samples)
+        draw.add_colour_bar(above, image)
+        if not (samples.density or samples.signed):
+            draw.draw_contours(above, samples, image.norm)
         draw.draw_time_slices(below, samples)
-    panels[1, 0].legend()
+    panels[1, -1].legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
     return figure
 
 
@@ -83,7 +86,7 @@ def maps_in_time(result: Result, time: Axis) -> Figure:
     )
     for row, field in zip(rows, result.fields):
         samples = on_plane(field, result.space[:2])
-        norm = Normalize(*draw.limits(samples.values[indices]))
+        norm = draw.colour_scale(samples)
         drift = drift_over(result, samples)
         speed = draw.top_speed(drift) if drift else 0
         for panel, index in zip(row, indices):
@@ -92,7 +95,7 @@ def maps_in_time(result: Result, time: Axis) -> Figure:
             if drift:
                 draw.draw_arrows(panel, [part.at(time, index) for part in drift], speed)
             else:
-                draw.draw_contours(panel, now, Normalize(*draw.limits(now.values)))
+                draw.draw_contours(panel, now, norm)
             panel.set_title(f"{plain(samples.name)},  {draw.position(time, index)}")
             panel.label_outer()
         draw.add_colour_bar(row[-1], image)
@@ -101,15 +104,19 @@ def maps_in_time(result: Result, time: Axis) -> Figure:
 
 def draw_fields(result: Result) -> Figure:
     if len(result.space) == 1:
-        return curves_in_time(result) if result.time else curves(result)
-    return maps_in_time(result, result.time) if result.time else maps(result)
+        figure = curves_in_time(result) if result.time else curves(result)
+    else:
+        figure = maps_in_time(result, result.time) if result.time else maps(result)
+    if result.status != "converged":
+        figure.texts[0].set(color=COLOURS[1], fontweight="bold")
+    return figure
 
 
 def draw_marginals(result: Result) -> Figure | None:
     if not result.marginals:
         return None
     title = "marginals of the density" + (" at the last time" if result.time else "")
-    figure, panels = new_panels(len(result.marginals), title)
+    figure, panels = new_panels(len(result.marginals), title, (2.8, 2.1))
     for panel, samples in zip(panels, result.marginals):
         draw.draw_curve(panel, samples)
     return figure
@@ -121,7 +128,7 @@ def residual_size(samples: Samples, kept: Sequence[Axis]) -> Samples:
     dropped = [axis for axis in samples.axes if axis not in kept]
     for axis in dropped:
         sizes = sizes.largest(axis)
-    name = f"|{samples.name}|"
+    name = samples.name
     if dropped:
         name += ", largest over " + ", ".join(axis.name for axis in dropped)
     top = float(np.nan_to_num(sizes.values).max()) or 1e-16
@@ -132,7 +139,7 @@ def draw_residuals(result: Result) -> Figure | None:
     if not result.residuals:
         return None
     kept = result.space[:2] if len(result.space) > 1 else result.residuals[0].axes
-    figure, panels = new_panels(len(result.residuals), "residuals on the output grid, unscaled")
+    figure, panels = new_panels(len(result.residuals), "|residual| on the output grid, unscaled")
     for panel, samples in zip(panels, result.residuals):
         sizes = residual_size(samples, kept)
         if len(kept) == 1:

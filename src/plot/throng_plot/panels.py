@@ -6,12 +6,12 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, PowerNorm
 
 from .result import Array, Axis, Samples
 from .style import COLOURS, plain
 
-ARROWS_PER_AXIS = 14
+ARROWS_PER_AXIS = 16
 
 
 def spread(axis: Axis, count: int) -> list[int]:
@@ -32,6 +32,18 @@ def limits(values: Array) -> tuple[float, float]:
         return low, high
     margin = 0.05 * size or 1.0
     return low - margin, high + margin
+
+
+def colour_scale(samples: Samples) -> Normalize:
+    """Centred for a signed field. By the square root for a crowd that thins out in time."""
+    low, high = limits(samples.values)
+    if samples.signed:
+        return Normalize(-max(high, -low), max(high, -low))
+    if samples.density and samples.axes[0].kind == "time":
+        peaks = np.nan_to_num(samples.values).reshape(len(samples.values), -1).max(axis=1)
+        if 0 < 3 * np.median(peaks) < high and low > -0.01 * high:
+            return PowerNorm(0.5, 0, high)
+    return Normalize(low, high)
 
 
 def padded_limits(samples: Samples) -> tuple[float, float]:
@@ -68,27 +80,34 @@ def draw_time_slices(panel: Axes, samples: Samples) -> None:
     panel.set_ylim(padded_limits(samples))
 
 
+def oriented(samples: Samples) -> tuple[Axis, Axis, Array]:
+    """Space runs across; time, or the second axis of space, runs up."""
+    first, second = samples.axes
+    if first.kind == "time":
+        return second, first, samples.values
+    return first, second, samples.values.T
+
+
 def draw_map(
     panel: Axes, samples: Samples, norm: Normalize | None = None, colours: str | None = None
 ) -> Any:
-    """Space runs across; time, or the second axis of space, runs up."""
-    timed = samples.axes[0].kind == "time"
-    across, up = samples.axes[::-1] if timed else samples.axes
+    across, up, values = oriented(samples)
     image = panel.imshow(
-        samples.values if timed else samples.values.T,
+        values,
         origin="lower",
         extent=(*cell_edges(across), *cell_edges(up)),
-        norm=norm or Normalize(*limits(samples.values)),
-        cmap=colours or ("magma" if samples.density else "viridis"),
+        norm=norm or colour_scale(samples),
+        cmap=colours or ("magma" if samples.density else "RdBu_r" if samples.signed else "viridis"),
         interpolation="bilinear",
         aspect="auto",
     )
     panel.set(xlim=across.points[[0, -1]], ylim=up.points[[0, -1]], title=plain(samples.name))
     panel.set(xlabel=plain(across.name), ylabel=plain(up.name))
     ratio = np.ptp(up.points) / np.ptp(across.points)
-    if not timed and 1 / 4 <= ratio <= 4:
+    if up.kind != "time" and 1 / 4 <= ratio <= 4:
         panel.set_aspect("equal")
     panel.spines[:].set_visible(False)
+    panel.locator_params(nbins=5)
     return image
 
 
@@ -98,11 +117,17 @@ def cell_edges(axis: Axis) -> tuple[float, float]:
 
 
 def draw_contours(panel: Axes, samples: Samples, norm: Normalize) -> None:
-    levels = np.linspace(norm.vmin, norm.vmax, 14)[1:-1]
+    """Spaced over this map's own range, unless that is mere noise on the scale of `norm`."""
+    low, high = limits(samples.values)
+    if high - low < 1e-3 * (norm.vmax - norm.vmin):
+        return
+    levels = np.linspace(low, high, 14)[1:-1]
     levels = levels[[(samples.values < v).any() and (samples.values > v).any() for v in levels]]
     if levels.size:
-        points = [axis.points for axis in samples.axes]
-        panel.contour(*points, samples.values.T, levels, colors="white", linewidths=0.4, alpha=0.5)
+        across, up, values = oriented(samples)
+        panel.contour(
+            across.points, up.points, values, levels, colors="white", linewidths=0.4, alpha=0.5
+        )
 
 
 def add_colour_bar(panel: Axes, image: Any) -> None:
@@ -124,7 +149,8 @@ def arrow_components(drift: Sequence[Samples]) -> list[Array]:
 def top_speed(drift: Sequence[Samples]) -> float:
     """In lengths of the axes for each unit of time. The fastest few arrows may overlap."""
     parts = [part.values / np.ptp(axis.points) for part, axis in zip(drift, drift[0].axes[-2:])]
-    return float(np.quantile(np.nan_to_num(np.hypot(parts[0], parts[1])), 0.98))
+    speeds = np.hypot(parts[0], parts[1])
+    return float(np.nanquantile(speeds, 0.98)) if np.isfinite(speeds).any() else 0
 
 
 def draw_arrows(panel: Axes, drift: Sequence[Samples], speed: float) -> Any:

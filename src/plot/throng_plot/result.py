@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ Array = NDArray[np.float64]
 
 MOST_POINTS = 1 << 22
 MOST_POINTS_PER_AXIS = 1025
+VACUUM = 0.01  # Of the largest density.
 
 
 class BadResult(Exception):
@@ -35,6 +37,7 @@ class Samples:
     axes: tuple[Axis, ...]
     values: Array
     density: bool = False
+    signed: bool = False  # Its sign is a direction.
 
     def without(self, axis: Axis, values: Array) -> Samples:
         return replace(self, axes=tuple(a for a in self.axes if a is not axis), values=values)
@@ -77,11 +80,29 @@ def read_result(path: Path) -> Result:
                 raise BadResult(f"{file}: this is not a solution file of Throng")
             if text(root, "format_version") != "1":
                 raise BadResult(f"{file}: another version of Throng wrote this; draw it with that")
-            return Reader(root).result()
+            result = Reader(root).result()
+            viscous = re.search(r"(?im)^viscosity *= *(?![0. ]*$)", text(root, "deck"))
+            return without_vacuum(result) if result.drifts and not viscous else result
     except PermissionError as error:
         raise BadResult(f"{file}: there is no permission to read it") from error
     except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
         raise BadResult(f"{file}: the file is damaged, or is not a result; solve again") from error
+
+
+def inhabited(samples: Samples, density: Array) -> Samples:
+    """Blank where there are hardly any players."""
+    empty = density < VACUUM * np.nan_to_num(density).max()
+    return replace(samples, values=np.where(empty, np.nan, samples.values))
+
+
+def without_vacuum(result: Result) -> Result:
+    """Without viscosity, a game determines neither u nor the drift where m vanishes."""
+    density = next(field.values for field in result.fields if field.density)
+    return replace(
+        result,
+        fields=[field if field.density else inhabited(field, density) for field in result.fields],
+        drifts={name: inhabited(drift, density) for name, drift in result.drifts.items()},
+    )
 
 
 def solution_path(path: Path) -> Path:
@@ -166,9 +187,19 @@ class Reader:
         found = []
         for axis in self.axes:
             if axis.name in group:
-                own = Axis(axis.name, axis.kind, group[axis.name]["position"][:])
-                found.append(Samples("m", (own,), group[axis.name]["m"][:], density=True))
+                points, values = group[axis.name]["position"][:], group[axis.name]["m"][:]
+                if axis.kind == "periodic":
+                    points = np.append(points, number(self.root[axis.name], "high"))
+                    values = closed(values, 0)
+                own = Axis(axis.name, axis.kind, points)
+                found.append(Samples(f"m along {axis.name}", (own,), values, density=True))
         return found
+
+    def drift(self, name: str) -> Samples:
+        return replace(self.samples(name), name="optimal drift", signed=True)
+
+    def residual(self, name: str) -> Samples:
+        return replace(self.samples(name), name=name.removeprefix("residual_"), density=False)
 
     def history(self) -> dict[str, Array]:
         group = self.root[text(self.root, "history_group")]
@@ -187,8 +218,8 @@ class Reader:
             space=tuple(self.shown[timed:]),
             fixed={axis.name: axis.points[0] for axis in self.axes if axis not in self.shown},
             fields=[self.samples(name) for name in self.names("fields")],
-            drifts=dict(zip(spatial, map(self.samples, self.names("drifts")))),
-            residuals=[self.samples(name) for name in self.names("residuals")],
+            drifts=dict(zip(spatial, map(self.drift, self.names("drifts")))),
+            residuals=[self.residual(name) for name in self.names("residuals")],
             marginals=self.marginals(),
             constants={name: float(root[name][()]) for name in self.names("constants")},
             history=self.history(),

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 GREY = "#666666"
+PANEL_INCHES = (3.7, 3.0)
 
 STYLE = {
     "font.size": 9,
@@ -43,7 +44,11 @@ def plain(words: str) -> str:
 
 
 def new_figure(
-    rows: int, columns: int, size: tuple[float, float] = (3.7, 3.0), title: str = "", **options: Any
+    rows: int,
+    columns: int,
+    size: tuple[float, float] = PANEL_INCHES,
+    title: str = "",
+    **options: Any,
 ) -> tuple[Figure, Any]:
     """A figure and its array of panels, each `size` inches. No matplotlibrc has a say in it."""
     matplotlib.rcdefaults()
@@ -56,10 +61,12 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def new_panels(count: int, title: str = "") -> tuple[Figure, list[Any]]:
+def new_panels(
+    count: int, title: str = "", size: tuple[float, float] = PANEL_INCHES
+) -> tuple[Figure, list[Any]]:
     """`count` panels in rows of up to three."""
     columns = 2 if count == 4 else min(count, 3)
-    figure, panels = new_figure(-(-count // columns), columns, title=title)
+    figure, panels = new_figure(-(-count // columns), columns, size, title)
     for spare in panels.flat[count:]:
         spare.remove()
     return figure, list(panels.flat[:count])
