@@ -2,7 +2,9 @@
 
 #include <petscsys.h>
 
-#ifdef __AVX512F__
+#include <array>
+
+#ifdef __AVX2__
 #include <immintrin.h>
 #endif
 
@@ -19,58 +21,68 @@ void transpose(ConstMatrixView from, MatrixView to) {
   }
 }
 
-#ifdef __AVX512F__
+#if defined(__AVX2__) && defined(__FMA__)
 
 namespace {
 
-constexpr Index lanes = 8;
-constexpr Index vectors = PackedMatrix::strip / lanes;
-constexpr Index width = 6;  // 24 sums, 4 vectors of A and an entry of B fill the 32 registers.
+#ifdef __AVX512F__
+using Lanes = __m512d;
+inline Lanes load(const double* from) { return _mm512_loadu_pd(from); }
+inline Lanes broadcast(double value) { return _mm512_set1_pd(value); }
+inline Lanes fused(Lanes a, Lanes b, Lanes c) { return _mm512_fmadd_pd(a, b, c); }
+inline void store(Lanes value, double* to) { _mm512_storeu_pd(to, value); }
+#else
+using Lanes = __m256d;
+inline Lanes load(const double* from) { return _mm256_loadu_pd(from); }
+inline Lanes broadcast(double value) { return _mm256_set1_pd(value); }
+inline Lanes fused(Lanes a, Lanes b, Lanes c) { return _mm256_fmadd_pd(a, b, c); }
+inline void store(Lanes value, double* to) { _mm256_storeu_pd(to, value); }
+#endif
 
-/// C += alpha A B for one strip of A and at most `width` columns. Missing columns repeat the last,
-/// and missing rows are masked. Meanwhile fetches `ahead`, which has the shape of B.
-inline void multiply_strip(double alpha, const double* a, ConstMatrixView b, MatrixView c,
-                           const double* ahead) {
-  const double* column[width];
-  __m512d sum[width][vectors];
+// The sums, a column of a strip of A and an entry of B fill the 16 or 32 registers.
+constexpr Index lanes = sizeof(Lanes) / sizeof(double);
+constexpr Index vectors = lanes / 2;
+constexpr Index strip_rows = vectors * lanes;
+constexpr Index width = 6;
+constexpr Index line = 64 / sizeof(double);
+static_assert(PackedMatrix::strip % strip_rows == 0);
+
+/// C += alpha A B for one strip of A and `width` columns of B. Meanwhile fetches as many
+/// numbers as those columns hold from `ahead`.
+inline void multiply_strip(double alpha, const double* a, const double* const* b, Index depth,
+                           double* c, Index stride, const double* ahead) {
+  Lanes sum[width][vectors];
 #pragma GCC unroll 8
   for (Index j = 0; j < width; ++j) {
-    const Index present = std::min(j, c.columns - 1);
-    column[j] = &b(0, present);
-    __builtin_prefetch(&c(c.rows - 1, present));
+    __builtin_prefetch(c + j * stride + strip_rows - 1);
 #pragma GCC unroll 8
     for (Index v = 0; v < vectors; ++v) {
-      sum[j][v] = _mm512_setzero_pd();
-      __builtin_prefetch(&c(v * lanes, present));
+      sum[j][v] = broadcast(0);
+      if (v * lanes % line == 0) __builtin_prefetch(c + j * stride + v * lanes);
     }
   }
-#pragma GCC unroll 2
-  for (Index p = 0; p < b.rows; ++p, a += PackedMatrix::strip) {
-    __m512d left[vectors];
+#pragma GCC unroll 4
+  for (Index p = 0; p < depth; ++p, a += strip_rows) {
+    Lanes left[vectors];
     __builtin_prefetch(ahead + width * p, 0, 2);
 #pragma GCC unroll 8
     for (Index v = 0; v < vectors; ++v) {
-      left[v] = _mm512_loadu_pd(a + v * lanes);
-      __builtin_prefetch(a + v * lanes + 8 * PackedMatrix::strip);
+      left[v] = load(a + v * lanes);
+      if (v * lanes % line == 0) __builtin_prefetch(a + v * lanes + 8 * strip_rows);
     }
 #pragma GCC unroll 8
     for (Index j = 0; j < width; ++j) {
-      const __m512d right = _mm512_set1_pd(column[j][p]);
+      const Lanes right = broadcast(b[j][p]);
 #pragma GCC unroll 8
-      for (Index v = 0; v < vectors; ++v) sum[j][v] = _mm512_fmadd_pd(left[v], right, sum[j][v]);
+      for (Index v = 0; v < vectors; ++v) sum[j][v] = fused(left[v], right, sum[j][v]);
     }
   }
-  const std::uint64_t rows = (std::uint64_t{1} << c.rows) - 1;
-  const __m512d scale = _mm512_set1_pd(alpha);
 #pragma GCC unroll 8
   for (Index j = 0; j < width; ++j) {
-    if (j >= c.columns) break;
 #pragma GCC unroll 8
     for (Index v = 0; v < vectors; ++v) {
-      const auto mask = static_cast<__mmask8>(rows >> (v * lanes));
-      double* to = &c(v * lanes, j);
-      _mm512_mask_storeu_pd(to, mask,
-                            _mm512_fmadd_pd(scale, sum[j][v], _mm512_maskz_loadu_pd(mask, to)));
+      double* to = c + j * stride + v * lanes;
+      store(fused(broadcast(alpha), sum[j][v], load(to)), to);
     }
   }
 }
@@ -82,13 +94,17 @@ Index PackedMatrix::full_speed_columns() { return width; }
 void PackedMatrix::assign(Transpose transposed, ConstMatrixView a) {
   rows_ = transposed == Transpose::no ? a.rows : a.columns;
   columns_ = transposed == Transpose::no ? a.columns : a.rows;
-  storage_.resize(std::max<std::size_t>(storage_.size(), (rows_ + strip) * columns_ + lanes));
-  offset_ = -reinterpret_cast<std::uintptr_t>(storage_.data()) / sizeof(double) % lanes;
-  for (const Range run : batches(rows_, strip)) {
-    const MatrixView to{&storage_[offset_ + run.begin * columns_], strip, columns_, strip};
-    if (run.size() < strip) fill(to, 0);
+  storage_.resize(std::max<std::size_t>(storage_.size(), (rows_ + strip_rows) * columns_ + line));
+  offset_ = -reinterpret_cast<std::uintptr_t>(storage_.data()) / sizeof(double) % line;
+  for (const Range run : batches(rows_, strip_rows)) {
+    const MatrixView to{&storage_[offset_ + run.begin * columns_], strip_rows, columns_,
+                        strip_rows};
+    if (run.size() < strip_rows) fill(to, 0);
     if (transposed == Transpose::no) {
-      copy(a.row_block(run), to);
+      if (run.size() < strip_rows) copy(a.row_block(run), to);
+      for (Index j = 0; j < columns_ && run.size() == strip_rows; ++j) {
+        for (Index i = 0; i < strip_rows; i += lanes) store(load(&a(run.begin + i, j)), &to(i, j));
+      }
     } else {
       transpose(a.column_block(run), to);
     }
@@ -100,9 +116,23 @@ void PackedMatrix::multiply_add(double alpha, ConstMatrixView b, MatrixView c,
   const double* a = &storage_[offset_ + first_row * columns_];
   for (Index j = 0; j < c.columns; j += width) {
     const Range columns{j, std::min(c.columns, j + width)};
-    for (Index i = 0; i < c.rows; i += strip) {
-      multiply_strip(alpha, a + i * columns_, b.column_block(columns),
-                     c.block({i, std::min(c.rows, i + strip)}, columns), &b(0, columns.end));
+    std::array<const double*, width> right{};  // Missing columns repeat the last.
+    for (Index k = 0; k < width; ++k) right[k] = &b(0, std::min(j + k, columns.end - 1));
+    for (Index i = 0; i < c.rows; i += strip_rows) {
+      const MatrixView part = c.block({i, std::min(c.rows, i + strip_rows)}, columns);
+      const auto multiply = [&](MatrixView to) {
+        multiply_strip(alpha, a + i * columns_, right.data(), columns_, to.data, to.stride,
+                       &b(0, columns.end));
+      };
+      if (part.rows == strip_rows && part.columns == width) {
+        multiply(part);
+        continue;
+      }
+      std::array<double, strip_rows * width> edge{};
+      const MatrixView whole{edge.data(), part.rows, part.columns, strip_rows};
+      copy(part, whole);
+      multiply(whole);
+      copy(whole, part);
     }
   }
   PetscLogFlops(2.0 * c.rows * c.columns * columns_);

@@ -1,8 +1,8 @@
 /// The left factor of many matrix products, laid out once for the processor's registers.
 ///
 /// dgemm copies both factors into such a layout at every call. A factorisation multiplies one thin
-/// panel into a whole trailing matrix, and there the copies cost a fifth of the time. With AVX-512
-/// the product is ours and reads its right factor in place; otherwise it is dgemm.
+/// panel into a whole trailing matrix, and there the copies cost a fifth of the time. With AVX2 or
+/// AVX-512 the product is ours and reads its right factor in place; otherwise it is dgemm.
 #pragma once
 
 #include <vector>
@@ -13,7 +13,7 @@ namespace throng {
 
 class PackedMatrix {
  public:
-  /// The rows of one strip of the layout.
+  /// A whole number of strips of the layout, in rows.
   static constexpr Index strip = 32;
 
   /// The fewest columns of B for which a product runs at full speed.
