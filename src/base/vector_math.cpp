@@ -1,15 +1,6 @@
 #include "throng/base/vector_math.hpp"
 
-#include <cmath>
-
-// glibc declares its vector variants only under -ffast-math, which would also hide NaNs.
-#if defined(__GLIBC__) && defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__)
-extern "C" {
-__attribute__((simd("notinbranch"))) double exp(double) noexcept;
-__attribute__((simd("notinbranch"))) double cos(double) noexcept;
-__attribute__((simd("notinbranch"))) double sin(double) noexcept;
-}
-#endif
+#include "throng/base/vector_functions.hpp"
 
 namespace throng {
 
