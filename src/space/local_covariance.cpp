@@ -1,19 +1,12 @@
 #include "local_covariance.hpp"
 
+#include <array>
 #include <limits>
+
+#include "distinct.hpp"
 
 namespace throng {
 namespace {
-
-int highest_order(std::span<const Operator* const> operators, int axis) {
-  int order = 0;
-  for (const Operator* op : operators) order = std::max(order, op->order(axis));
-  return order;
-}
-
-bool any_integral(std::span<const Operator* const> operators) {
-  return std::ranges::any_of(operators, [](const Operator* op) { return op->filter.integral; });
-}
 
 /// Column n: the n-th derivative of I(x), the integral of k(x - y) in y, where
 /// I'(x) = k(x - low) - k(x - high).
@@ -33,89 +26,150 @@ void tabulate_integrals(const AxisKernel& kernel, const Axis& axis, std::span<co
   }
 }
 
-/// out += weight times the product of the factors.
-void add_product(std::span<const double* const> factors, double weight, std::span<double> scratch,
-                 double* out) {
-  const std::size_t n = scratch.size();
-  if (factors.empty()) {
-    for (std::size_t i = 0; i < n; ++i) out[i] += weight;
-    return;
-  }
-  const double* first = factors[0];
-  if (factors.size() == 1) {
-#pragma omp simd
-    for (std::size_t i = 0; i < n; ++i) out[i] += weight * first[i];
-    return;
-  }
-  for (const double* middle : factors.subspan(1, factors.size() - 2)) {
-#pragma omp simd
-    for (std::size_t i = 0; i < n; ++i) scratch[i] = first[i] * middle[i];
-    first = scratch.data();
-  }
-  const double* last = factors.back();
-#pragma omp simd
-  for (std::size_t i = 0; i < n; ++i) out[i] += weight * first[i] * last[i];
-}
-
 }  // namespace
 
 LocalCovariance::LocalCovariance(const Kernel& kernel, ConstMatrixView targets,
-                                 std::span<const Operator* const> target_operators,
-                                 std::span<const Operator* const> source_operators)
-    : kernel_(kernel), targets_(targets), scratch_(targets.rows), factors_(targets.columns) {
+                                 const Functionals& sources,
+                                 std::span<const std::vector<Pair>> sums)
+    : kernel_(kernel), targets_(targets), sources_(sources), axes_(kernel.domain().size()) {
   for (int a = 0; a < kernel.domain().size(); ++a) {
-    const Axis& axis = kernel.domain()[a];
-    const int at_target = highest_order(target_operators, a);
-    const int at_source = highest_order(source_operators, a);
-    AxisTable table{std::numeric_limits<double>::quiet_NaN(),
-                    Matrix(targets.rows, at_target + at_source + 1)};
-    if (axis.spatial() && any_integral(source_operators)) {
-      table.target_integrals = Matrix(targets.rows, at_target + 1);
-      tabulate_integrals(kernel.axis(a), axis, targets.column(a), table.target_integrals);
+    const bool spatial = kernel.domain()[a].spatial();
+    Index derivatives = 0;
+    Index target_integrals = 0;
+    Index source_integrals = 0;
+    for (const std::vector<Pair>& sum : sums) {
+      for (const Pair& pair : sum) {
+        const bool over_target = spatial && pair.target->filter.integral;
+        const bool over_source = spatial && pair.source->filter.integral;
+        if (over_target && over_source) continue;
+        Index& count = over_target   ? source_integrals
+                       : over_source ? target_integrals
+                                     : derivatives;
+        count = std::max<Index>(count, pair.target->order(a) + pair.source->order(a) + 1);
+      }
     }
-    if (axis.spatial() && any_integral(target_operators)) {
-      table.source_integrals = Matrix(1, at_source + 1);
+    axes_[a].derivatives = Matrix(batch, derivatives);
+    axes_[a].target_integrals = Matrix(batch, target_integrals);
+    axes_[a].source_integrals = Matrix(1, source_integrals);
+    tabulate(a);
+  }
+  for (const std::vector<Pair>& sum : sums) {
+    std::vector<Product>& products = sums_.emplace_back();
+    for (const Pair& pair : sum) {
+      for (const MultiIndex& alpha : pair.target->terms) {
+        for (const MultiIndex& beta : pair.source->terms) {
+          products.push_back(product(pair, alpha, beta));
+        }
+      }
     }
-    axes_.push_back(std::move(table));
   }
 }
 
-void LocalCovariance::move_source(ConstMatrixView sources, Index j) {
+void LocalCovariance::tabulate(int a) {
+  constexpr Index largest = 1 << 16;
+  constexpr Index least_uses = 8;
+  AxisTable& table = axes_[a];
+  if (table.derivatives.columns() == 0 || std::min(targets_.rows, sources_.size()) < 32) return;
+  Distinct x(targets_.column(a));
+  Distinct y(sources_.points.column(a));
+  const Index count = std::ssize(x.values) * std::ssize(y.values);
+  if (count > largest || least_uses * count > targets_.rows * sources_.size()) return;
+  std::vector<double> r;
+  for (const double from : y.values) {
+    for (const double to : x.values) r.push_back(to - from);
+  }
+  table.known = Matrix(count, table.derivatives.columns());
+  kernel_.axis(a).derivatives(r, table.known);
+  table.target_rows = std::move(x.places);
+  table.source_rows = std::move(y.places);
+  for (int& row : table.source_rows) row *= static_cast<int>(x.values.size());
+}
+
+LocalCovariance::Product LocalCovariance::product(const Pair& pair, const MultiIndex& alpha,
+                                                  const MultiIndex& beta) {
+  Product result{pair.weight, 1};
+  for (int a = 0; a < std::ssize(axes_); ++a) {
+    const AxisTable& table = axes_[a];
+    const bool over_target = pair.target->filter.integral && kernel_.domain()[a].spatial();
+    const bool over_source = pair.source->filter.integral && kernel_.domain()[a].spatial();
+    if (over_target && over_source) {
+      result.constant *= kernel_.axis(a).double_integral();
+    } else if (over_target) {
+      result.numbers.push_back(&table.source_integrals(0, beta[a]));
+    } else if (over_source) {
+      result.columns.push_back(&table.target_integrals(0, alpha[a]));
+    } else {
+      if (beta[a] % 2 != 0) result.constant = -result.constant;  // d/dy = -d/dr
+      result.columns.push_back(&table.derivatives(0, alpha[a] + beta[a]));
+    }
+  }
+  static const std::vector<double> ones(batch, 1);
+  while (result.columns.size() < 2) result.columns.push_back(ones.data());
+  return result;
+}
+
+void LocalCovariance::move_targets(Range run) {
+  run_ = run;
   for (int a = 0; a < std::ssize(axes_); ++a) {
     AxisTable& table = axes_[a];
-    if (table.source == sources(j, a)) continue;  // As along a line of a grid.
-    table.source = sources(j, a);
-    for (Index i = 0; i < targets_.rows; ++i) scratch_[i] = targets_(i, a) - table.source;
-    kernel_.axis(a).derivatives(scratch_, table.derivatives);
-    if (table.source_integrals.rows() > 0) {
+    table.source = std::numeric_limits<double>::quiet_NaN();
+    if (table.target_integrals.columns() == 0) continue;
+    tabulate_integrals(kernel_.axis(a), kernel_.domain()[a], targets_.row_block(run).column(a),
+                       table.target_integrals.view().row_block({0, run.size()}));
+  }
+}
+
+void LocalCovariance::move_source(Index j) {
+  source_ = j;
+  for (int a = 0; a < std::ssize(axes_); ++a) {
+    AxisTable& table = axes_[a];
+    if (table.source == sources_.points(j, a)) continue;  // As along a line of a grid.
+    table.source = sources_.points(j, a);
+    const MatrixView out = table.derivatives.view().row_block({0, run_.size()});
+    if (table.known.rows() > 0) {
+      const int* rows = &table.target_rows[run_.begin];
+      for (Index n = 0; n < out.columns; ++n) {
+        const double* from = &table.known(table.source_rows[j], n);
+        for (Index i = 0; i < out.rows; ++i) out(i, n) = from[rows[i]];
+      }
+    } else if (out.columns > 0) {
+      scratch_.resize(out.rows);
+      for (Index i = 0; i < out.rows; ++i) scratch_[i] = targets_(run_.begin + i, a) - table.source;
+      kernel_.axis(a).derivatives(scratch_, out);
+    }
+    if (table.source_integrals.columns() > 0) {
       tabulate_integrals(kernel_.axis(a), kernel_.domain()[a], {&table.source, 1},
                          table.source_integrals);
     }
   }
 }
 
-void LocalCovariance::add(const Operator& target, const Operator& source, double weight,
-                          double* out) {
-  for (const MultiIndex& alpha : target.terms) {
-    for (const MultiIndex& beta : source.terms) {
-      double scalar = weight;
-      std::size_t count = 0;
-      for (int a = 0; a < std::ssize(axes_); ++a) {
-        const AxisTable& table = axes_[a];
-        const bool over_target = target.filter.integral && kernel_.domain()[a].spatial();
-        const bool over_source = source.filter.integral && kernel_.domain()[a].spatial();
-        if (over_target) {
-          scalar *=
-              over_source ? kernel_.axis(a).double_integral() : table.source_integrals(0, beta[a]);
-        } else if (over_source) {
-          factors_[count++] = &table.target_integrals(0, alpha[a]);
-        } else {
-          if (beta[a] % 2 != 0) scalar = -scalar;  // d/dy = -d/dr
-          factors_[count++] = &table.derivatives(0, alpha[a] + beta[a]);
-        }
+void LocalCovariance::evaluate(std::size_t s, double scale, double* out) {
+  const std::vector<Product>& products = sums_[s];
+  scratch_.resize(products.size());
+  for (std::size_t n = 0; n < products.size(); ++n) {
+    scratch_[n] = scale * products[n].constant * sources_.weights(source_, products[n].weight);
+    for (const double* number : products[n].numbers) scratch_[n] *= *number;
+  }
+  for (Index first = 0; first < run_.size(); first += chunk) {
+    std::array<double, chunk> sum{};
+    for (std::size_t n = 0; n < products.size(); ++n) {
+      const double weight = scratch_[n];
+      if (weight == 0) continue;
+      const std::vector<const double*>& columns = products[n].columns;
+      const double* left = columns[0] + first;
+      const double* right = columns[1] + first;
+      std::array<double, chunk> rest;  // NOLINT(*-member-init)
+      for (std::size_t c = 2; c < columns.size(); ++c, right = rest.data()) {
+        const double* next = columns[c] + first;
+#pragma omp simd
+        for (Index i = 0; i < chunk; ++i) rest[i] = right[i] * next[i];
       }
-      add_product({factors_.data(), count}, scalar, scratch_, out);
+#pragma omp simd
+      for (Index i = 0; i < chunk; ++i) sum[i] += weight * left[i] * right[i];
     }
+#pragma omp simd
+    for (Index i = 0; i < chunk; ++i) out[first + i] = sum[i];
   }
 }
 

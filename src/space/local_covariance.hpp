@@ -10,29 +10,59 @@ class LocalCovariance {
  public:
   static constexpr Index batch = 128;
 
-  /// The operators are all that will be asked for.
-  LocalCovariance(const Kernel& kernel, ConstMatrixView targets,
-                  std::span<const Operator* const> target_operators,
-                  std::span<const Operator* const> source_operators);
+  /// Weights times source operators, of which some target operator sees the sum.
+  struct Pair {
+    const Operator* target;
+    const Operator* source;
+    int weight;  ///< A column of the sources' weights.
+  };
 
-  void move_source(ConstMatrixView sources, Index j);
+  /// Each list of pairs is one sum that may be asked for.
+  LocalCovariance(const Kernel& kernel, ConstMatrixView targets, const Functionals& sources,
+                  std::span<const std::vector<Pair>> sums);
 
-  /// out[i] += weight (target at point i)(source at the source point) k.
-  void add(const Operator& target, const Operator& source, double weight, double* out);
+  /// At most `batch` targets. Then move the source.
+  void move_targets(Range run);
+  void move_source(Index j);
+
+  /// out[i] = scale (sum number s, between target i of the run and the source), for i up to a whole
+  /// number of chunks, which is at most `batch`.
+  void evaluate(std::size_t s, double scale, double* out);
 
  private:
+  /// The targets whose sums stay in registers.
+  static constexpr Index chunk = 32;
+
   struct AxisTable {
-    double source;
+    double source = 0;
     Matrix derivatives;       ///< Of k, at target - source.
     Matrix target_integrals;  ///< Derivatives at the targets of k's integral over the source.
     Matrix source_integrals;  ///< The same at the source point.
+    /// If few coordinates occur, the derivatives for every two of them; and those of each point.
+    Matrix known;
+    std::vector<int> target_rows;
+    std::vector<int> source_rows;
   };
+
+  /// A weight, times numbers, times a column of each other axis's table.
+  struct Product {
+    int weight;
+    double constant;
+    std::vector<const double*> numbers;
+    std::vector<const double*> columns;
+  };
+
+  void tabulate(int a);
+  [[nodiscard]] Product product(const Pair& pair, const MultiIndex& alpha, const MultiIndex& beta);
 
   const Kernel& kernel_;
   ConstMatrixView targets_;
+  Functionals sources_;
+  Range run_;
+  Index source_ = 0;
   std::vector<AxisTable> axes_;
+  std::vector<std::vector<Product>> sums_;
   std::vector<double> scratch_;
-  std::vector<const double*> factors_;
 };
 
 }  // namespace throng

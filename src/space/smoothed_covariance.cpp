@@ -1,6 +1,5 @@
 #include "smoothed_covariance.hpp"
 
-#include <map>
 #include <utility>
 
 #include "throng/linalg/blas.hpp"
@@ -24,29 +23,15 @@ std::vector<Piece> split(const Operator& op, std::optional<int> time) {
   return pieces;
 }
 
-/// The part of one row of functionals with one order in time, applied to the series.
-struct Projection {
-  Matrix plain;
-  Matrix smoothed;  ///< Either has no rows if there is no such part.
-};
-
-/// By row and order in time.
-using Projections = std::map<std::pair<int, int>, Projection>;
-
-Projections project(const Kernel& kernel, int field, const Functionals& set, bool with_plain) {
-  const Features& series = kernel.series();
+Projections project(const Features& series, std::span<const SeriesTerm> terms,
+                    const Functionals& set) {
   FeatureTable table(series, set.points);
   Projections projections;
-  for (const int k : set.reading(field)) {
-    const bool smooths = set.op(k).filter.smooths();
-    if (!smooths && !with_plain) continue;
-    for (const Piece& piece : split(set.op(k), kernel.domain().time_axis())) {
-      Projection& projection = projections[{set.entries[k].row, piece.time_order}];
-      Matrix& part = smooths ? projection.smoothed : projection.plain;
-      if (part.rows() == 0) part = Matrix(set.size(), series.size());
-      table.add(FeatureAction(series, piece.in_space), set.weights.column(k), {0, series.size()},
-                part);
-    }
+  for (const SeriesTerm& term : terms) {
+    Projection& projection = projections[{set.entries[term.entry].row, term.time_order}];
+    Matrix& part = term.smooths ? projection.smoothed : projection.plain;
+    if (part.rows() == 0) part = Matrix(set.size(), series.size());
+    table.add(term.action, set.weights.column(term.entry), {0, series.size()}, part);
   }
   return projections;
 }
@@ -68,11 +53,54 @@ void weigh_and_total(const Features& series, Projections& projections) {
   }
 }
 
+/// The series' coefficients, at the time of each target or once for all, of what a plain and a
+/// smoothed operator with some order in time see of the sources. By that order, and smoothedness.
+using Coefficients = std::map<std::pair<int, bool>, Matrix>;
+
+void gather_sources(const Kernel& kernel, int field, std::span<const Functionals> sources,
+                    ConstMatrixView targets, Coefficients& wanted) {
+  const bool with_plain = std::ranges::any_of(wanted, [](auto& w) { return w.first.second; });
+  for (const Functionals& set : sources) {
+    if (!with_plain && !smooths(set, field)) continue;
+    const std::vector<SeriesTerm> terms = series_terms(kernel, field, set, with_plain);
+    for (const Range run : batches(set.size(), FeatureTable::batch)) {
+      const Functionals some = set.at(run);
+      Projections projections = project(kernel.series(), terms, some);
+      weigh_and_total(kernel.series(), projections);
+      for (const auto& [source, projection] : projections) {
+        for (auto& [target, sum] : wanted) {
+          const Matrix& seen = target.second ? projection.plain : projection.smoothed;
+          if (seen.rows() == 0) continue;
+          gemm(Transpose::no, Transpose::no, 1,
+               time_factor(kernel, targets, target.first, some.points, source.second), seen, 1,
+               sum);
+        }
+      }
+    }
+  }
+}
+
+/// out[i] += the operator on the series at point i, with the coefficients in row i or the only row.
+void add_series(FeatureTable& table, const Features& series, const FeatureAction& action,
+                ConstMatrixView coefficients, std::span<double> out) {
+  const Index n = std::ssize(out);
+  if (coefficients.stride == 1) {
+    std::vector<double> values(n);
+    table.combine(action, {coefficients.data, series.members.size()}, values);
+    for (Index i = 0; i < n; ++i) out[i] += values[i];
+    return;
+  }
+  for (Index j = 0; j < series.size(); ++j) {
+    table.add(action, coefficients.column(j), {j, j + 1}, {out.data(), n, 1, n});
+  }
+}
+
+}  // namespace
+
 bool smooths(const Functionals& set, int field) {
   return std::ranges::any_of(set.reading(field), [&](int k) { return set.op(k).filter.smooths(); });
 }
 
-/// The kernel in time, differentiated in each argument. Without time it is one row of ones.
 Matrix time_factor(const Kernel& kernel, ConstMatrixView targets, int target_order,
                    ConstMatrixView sources, int source_order) {
   const std::optional<int> time = kernel.domain().time_axis();
@@ -91,61 +119,39 @@ Matrix time_factor(const Kernel& kernel, ConstMatrixView targets, int target_ord
   return factor;
 }
 
-/// The series' coefficients, at the time of each target or once for all, of what a plain and a
-/// smoothed operator with some order in time see of the sources. By that order, and smoothedness.
-using Coefficients = std::map<std::pair<int, bool>, Matrix>;
-
-void gather_sources(const Kernel& kernel, int field, std::span<const Functionals> sources,
-                    ConstMatrixView targets, Coefficients& wanted) {
-  const bool with_plain = std::ranges::any_of(wanted, [](auto& w) { return w.first.second; });
-  for (const Functionals& set : sources) {
-    if (!with_plain && !smooths(set, field)) continue;
-    for (const Range run : batches(set.size(), FeatureTable::batch)) {
-      const Functionals some = set.at(run);
-      Projections projections = project(kernel, field, some, with_plain);
-      weigh_and_total(kernel.series(), projections);
-      for (const auto& [source, projection] : projections) {
-        for (auto& [target, sum] : wanted) {
-          const Matrix& seen = target.second ? projection.plain : projection.smoothed;
-          if (seen.rows() == 0) continue;
-          gemm(Transpose::no, Transpose::no, 1,
-               time_factor(kernel, targets, target.first, some.points, source.second), seen, 1,
-               sum);
-        }
-      }
+std::vector<SeriesTerm> series_terms(const Kernel& kernel, int field, const Functionals& set,
+                                     bool with_plain) {
+  std::vector<SeriesTerm> terms;
+  for (const int k : set.reading(field)) {
+    const bool smoothed = set.op(k).filter.smooths();
+    if (!smoothed && !with_plain) continue;
+    for (const Piece& piece : split(set.op(k), kernel.domain().time_axis())) {
+      terms.push_back({k, piece.time_order, smoothed, {kernel.series(), piece.in_space}});
     }
   }
+  return terms;
 }
 
-/// out[i] += the operator on the series at point i, with the coefficients in row i or the only row.
-void add_series(FeatureTable& table, const Features& series, const Operator& op,
-                ConstMatrixView coefficients, std::span<double> out) {
-  const Index n = std::ssize(out);
-  const FeatureAction action(series, op);
-  if (coefficients.stride == 1) {
-    std::vector<double> values(n);
-    table.combine(action, {coefficients.data, series.members.size()}, values);
-    for (Index i = 0; i < n; ++i) out[i] += values[i];
-    return;
-  }
-  for (Index j = 0; j < series.size(); ++j) {
-    table.add(action, coefficients.column(j), {j, j + 1}, {out.data(), n, 1, n});
-  }
-}
+SmoothedCovariance::SmoothedCovariance(const Kernel& kernel, int field, const Functionals& a,
+                                       const Functionals& b)
+    : kernel_(kernel),
+      a_(a),
+      b_(b),
+      a_terms_(series_terms(kernel, field, a, smooths(b, field))),
+      b_terms_(series_terms(kernel, field, b, smooths(a, field))) {}
 
-}  // namespace
-
-void add_smoothed_covariance(const Kernel& kernel, int field, double scale, const Functionals& a,
-                             const Functionals& b, MatrixView out) {
-  const bool a_smooths = smooths(a, field);
-  const bool b_smooths = smooths(b, field);
-  if (!a_smooths && !b_smooths) return;
-  const Projections left = project(kernel, field, a, b_smooths);
-  Projections right = project(kernel, field, b, a_smooths);
-  weigh_and_total(kernel.series(), right);
-  const bool timed = kernel.domain().time_axis().has_value();
+void SmoothedCovariance::add(double scale, Range down, Range across, MatrixView out) {
+  if (a_terms_.empty() || b_terms_.empty()) return;
+  const Functionals a = a_.at(down);
+  const Functionals b = b_.at(across);
+  const Projections left = project(kernel_.series(), a_terms_, a);
+  if (std::exchange(across_, across) != across) {
+    right_ = project(kernel_.series(), b_terms_, b);
+    weigh_and_total(kernel_.series(), right_);
+  }
+  const bool timed = kernel_.domain().time_axis().has_value();
   for (const auto& [row, from_a] : left) {
-    for (const auto& [column, from_b] : right) {
+    for (const auto& [column, from_b] : right_) {
       const MatrixView block = out.block({row.first * a.size(), (row.first + 1) * a.size()},
                                          {column.first * b.size(), (column.first + 1) * b.size()});
       Matrix in_space(timed ? a.size() : 0, b.size());
@@ -157,7 +163,7 @@ void add_smoothed_covariance(const Kernel& kernel, int field, double scale, cons
         gemm(Transpose::no, Transpose::yes, scale, from_a.plain, from_b.smoothed, 1, sum);
       }
       if (!timed) continue;
-      const Matrix in_time = time_factor(kernel, a.points, row.second, b.points, column.second);
+      const Matrix in_time = time_factor(kernel_, a.points, row.second, b.points, column.second);
       for (Index j = 0; j < b.size(); ++j) {
         for (Index i = 0; i < a.size(); ++i) block(i, j) += in_space(i, j) * in_time(i, j);
       }
@@ -170,25 +176,28 @@ void add_smoothed_expansion(const Kernel& kernel, int field, std::span<const Fun
                             MatrixView out) {
   const Features& series = kernel.series();
   if (series.size() == 0) return;
-  const std::optional<int> time = kernel.domain().time_axis();
-  for (const Range chunk : batches(points.rows, time ? 1024 : std::max<Index>(points.rows, 1))) {
+  const bool timed = kernel.domain().time_axis().has_value();
+  const auto smoothing = [&](const Functionals& set) { return smooths(set, field); };
+  FunctionalSet wanted =
+      plain_operators(Matrix(0, points.columns), {operators.begin(), operators.end()});
+  for (Operator& op : wanted.operators) op.field = field;
+  const std::vector<SeriesTerm> terms =
+      series_terms(kernel, field, wanted.view(), std::ranges::any_of(sources, smoothing));
+  if (terms.empty()) return;
+  for (const Range chunk : batches(points.rows, timed ? 1024 : std::max<Index>(points.rows, 1))) {
     const ConstMatrixView targets = points.row_block(chunk);
     Coefficients coefficients;
-    for (const Operator& op : operators) {
-      for (const Piece& piece : split(op, time)) {
-        coefficients.try_emplace({piece.time_order, op.filter.smooths()}, time ? chunk.size() : 1,
-                                 series.size());
-      }
+    for (const SeriesTerm& term : terms) {
+      coefficients.try_emplace({term.time_order, term.smooths}, timed ? chunk.size() : 1,
+                               series.size());
     }
     gather_sources(kernel, field, sources, targets, coefficients);
     for (const Range run : batches(chunk.size(), FeatureTable::batch)) {
       FeatureTable table(series, targets.row_block(run));
-      for (Index c = 0; c < std::ssize(operators); ++c) {
-        for (const Piece& piece : split(operators[c], time)) {
-          const Matrix& all = coefficients.at({piece.time_order, operators[c].filter.smooths()});
-          add_series(table, series, piece.in_space, time ? all.view().row_block(run) : all.view(),
-                     out.row_block(chunk).row_block(run).column(c));
-        }
+      for (const SeriesTerm& term : terms) {
+        const Matrix& all = coefficients.at({term.time_order, term.smooths});
+        add_series(table, series, term.action, timed ? all.view().row_block(run) : all.view(),
+                   out.row_block(chunk).row_block(run).column(term.entry));
       }
     }
   }

@@ -43,9 +43,25 @@ class Kernel {
   Features series_;
 };
 
-/// The covariance of two small sets of functionals, through what they read of `field`:
-///
-///     out(e a.size() + i, f b.size() + j) += scale (a's row e at i)(b's row f at j) k.
+/// The covariance of two sets of functionals, through what they read of `field`, block by block.
+/// Where the points lie on a grid, the kernel's values come from tables.
+class Covariance {
+ public:
+  /// The kernel and what the sets look at outlive the object.
+  Covariance(const Kernel& kernel, int field, const Functionals& a, const Functionals& b);
+  ~Covariance();
+
+  /// For short runs of a's points and of b's:
+  ///
+  ///     out(e down.size() + i, f across.size() + j) += scale (a's row e at i)(b's row f at j) k.
+  void add(double scale, Range down, Range across, MatrixView out);
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+/// The whole covariance of two small sets, as one block.
 void add_covariance(const Kernel& kernel, int field, double scale, const Functionals& a,
                     const Functionals& b, MatrixView out);
 

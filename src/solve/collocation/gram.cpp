@@ -1,5 +1,8 @@
 #include "gram.hpp"
 
+#include <map>
+#include <tuple>
+
 namespace throng {
 namespace {
 
@@ -86,14 +89,21 @@ void assemble_gram(std::span<const FieldKernel> kernels, std::span<const double>
                    std::span<const FunctionalSet> sets, Index first, SymmetricMatrix& matrix) {
   std::vector<std::vector<double>> nuggets;
   for (const FunctionalSet& set : sets) nuggets.push_back(operator_nuggets(kernels, set));
+  std::map<std::tuple<int, std::size_t, std::size_t>, Covariance> covariances;
+  std::vector<double> storage;
   for (const SymmetricMatrix::Tile& tile : matrix.tiles()) {
     for (const Piece& down : pieces(sets, first, tile.rows)) {
       for (const Piece& across : pieces(sets, first, tile.columns)) {
         const Functionals a = sets[down.set].view().at(down.points);
         const Functionals b = sets[across.set].view().at(across.points);
-        Matrix block(a.rows * a.size(), b.rows * b.size());
+        const Index height = a.rows * a.size();
+        storage.assign(height * b.rows * b.size(), 0);
+        const MatrixView block{storage.data(), height, b.rows * b.size(), height};
         for (const FieldKernel& k : kernels) {
-          add_covariance(*k.kernel, k.field, k.variance, a, b, block);
+          const auto found =
+              covariances.try_emplace({k.field, down.set, across.set}, *k.kernel, k.field,
+                                      sets[down.set].view(), sets[across.set].view());
+          found.first->second.add(k.variance, down.points, across.points, block);
         }
         add_constants(constant_variances, a, b, block);
         if (down.set == across.set) {
