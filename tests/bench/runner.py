@@ -1,0 +1,110 @@
+"""Runs the programs under MPI, and keeps what they report."""
+
+import csv
+import io
+import json
+import os
+import shlex
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+ROOT = Path(__file__).resolve().parents[2]
+LONGEST_RUN = 1800
+
+
+class BenchError(Exception):
+    """A run failed, so its row has no figure."""
+
+
+@dataclass(frozen=True)
+class Solve:
+    """A solve at a fixed resolution, without the closing error estimate."""
+
+    deck: str
+    options: str
+    ranks: int = 1
+    steps: int | None = None
+
+    def arguments(self) -> list[str]:
+        cap = [] if self.steps is None else [f"--solver.iterations={self.steps}"]
+        return [self.deck, *self.options.split(), *cap, "--solver.estimate=no"]
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: dict[str, Any]
+    folder: Path
+
+    def seconds(self, phase: str = "solve") -> float:
+        return float(self.summary["seconds"][phase])
+
+    def count(self, key: str) -> int:
+        return int(self.summary[key])
+
+    @property
+    def hbar(self) -> float:
+        return float(self.summary["constants"]["Hbar"])
+
+    @property
+    def peak_bytes(self) -> int:
+        return self.count("peak_memory_bytes")
+
+    def later_step_seconds(self) -> float:
+        """The mean time of a step after the first, which holds the precomputation."""
+        with h5py.File(self.folder / "solution.h5") as file:
+            ends = file["history/seconds"][:]
+        return float(ends[-1] - ends[0]) / (len(ends) - 1)
+
+
+class Runner:
+    def __init__(self, build: Path, scratch: Path) -> None:
+        self._build = build
+        self._scratch = scratch
+        self._launcher = shlex.split(os.environ.get("THRONG_MPIRUN", "mpirun"))
+        self.results: dict[Solve, list[Result]] = {}
+
+    def _launch(self, ranks: int, program: str, arguments: list[str], codes: set[int]) -> str:
+        command = [*self._launcher, "-n", str(ranks), str(self._build / program), *arguments]
+        try:
+            done = subprocess.run(command, cwd=ROOT, stdin=subprocess.DEVNULL, text=True,
+                                  capture_output=True, timeout=LONGEST_RUN, check=False)
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise BenchError(str(error)) from error
+        if done.returncode not in codes:
+            raise BenchError(f"{shlex.join(command)} exited with {done.returncode}: {done.stderr}")
+        return done.stdout
+
+    def _solve(self, solve: Solve) -> Result:
+        folder = self._scratch / str(sum(map(len, self.results.values())))
+        # Without an estimate no solve counts as converged, hence exit 3.
+        self._launch(solve.ranks, "throng",
+                     ["solve", *solve.arguments(), f"--output.dir={folder}"], {0, 3})
+        result = Result(json.loads((folder / "summary.json").read_text()), folder)
+        if solve.steps not in (None, result.count("iterations")):
+            raise BenchError(f"{shlex.join(solve.arguments())} stopped before its last step")
+        return result
+
+    def best(self, *solves: Solve, of: int = 1) -> list[Result]:
+        """The fastest run of each. They take turns, so that a slow spell falls on them all."""
+        for turn in range(of):
+            for solve in solves:
+                if len(self.results.get(solve, [])) <= turn:
+                    result = self._solve(solve)
+                    self.results.setdefault(solve, []).append(result)
+        return [min(self.results[solve][:of], key=Result.seconds) for solve in solves]
+
+    def field(self, result: Result, name: str, points: Path) -> list[float]:
+        arguments = ["eval", str(result.folder / "solution.h5"), "--points", str(points)]
+        return column(self._launch(1, "throng", arguments, {0}), name)
+
+    def kernels(self, ranks: int) -> dict[str, Any]:
+        rates: dict[str, Any] = json.loads(self._launch(ranks, "bench_kernels", [], {0}))
+        return rates
+
+
+def column(table: str, name: str) -> list[float]:
+    return [float(row[name]) for row in csv.DictReader(io.StringIO(table))]
