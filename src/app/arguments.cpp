@@ -9,11 +9,6 @@ namespace {
 
 constexpr std::size_t npos = std::string::npos;
 
-bool is_petsc_option(const std::string& word) {
-  return word.size() > 1 && word[0] == '-' &&
-         std::isalpha(static_cast<unsigned char>(word[1])) != 0;
-}
-
 /// Whether the word after a PETSc option is its value. -log_view would overwrite a deck.
 bool is_petsc_value(const std::string& word) {
   const bool ours = word.find(':') == npos && (word.ends_with(".ini") || word.ends_with(".h5"));
@@ -48,6 +43,11 @@ void check_command_name(const std::string& command) {
 
 }  // namespace
 
+bool is_petsc_option(const std::string& word) {
+  return word.size() > 1 && word[0] == '-' &&
+         std::isalpha(static_cast<unsigned char>(word[1])) != 0;
+}
+
 Arguments parse_arguments(std::span<const std::string> words) {
   if (words.empty())
     throw InputError("a command is missing, as in 'throng solve DECK'; see --help");
@@ -70,6 +70,8 @@ Arguments parse_arguments(std::span<const std::string> words) {
       }
       arguments.petsc.push_back(word);
       if (more && is_petsc_value(words[i + 1])) arguments.petsc.push_back(words[++i]);
+      // PETSc would answer a missing file with a traceback from every rank.
+      if (word == "-options_file") open_input(arguments.petsc.back());
     } else if (arguments.file.empty()) {
       arguments.file = word;
     } else {

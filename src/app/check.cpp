@@ -9,7 +9,12 @@ namespace throng {
 int check_command(const Comm& comm, const Arguments& arguments) {
   const Task task = load_task(comm, arguments);
   const Problem& problem = task.model.problem;
-  const Sizes sizes = preview(comm, problem, task.deck.options);
+  Sizes sizes;
+  try {
+    sizes = preview(comm, problem, task.deck.options);
+  } catch (const InputError& error) {
+    throw in_deck(task, error);
+  }
   const double allowed = task.deck.options.limits.memory.value_or(available_memory(comm));
 
   Console console(comm, true);

@@ -22,6 +22,7 @@ struct Arguments {
 
 /// Throws InputError. `words` begins with the command.
 Arguments parse_arguments(std::span<const std::string> words);
+bool is_petsc_option(const std::string& word);
 std::string usage();
 
 /// Collective.

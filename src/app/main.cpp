@@ -36,13 +36,15 @@ Failure current_failure() {
   }
 }
 
-/// Whether this is rank 0, as far as the launcher tells before MPI starts.
-bool launched_first() {
+/// The rank that a launcher has given this process, which is known before MPI starts.
+std::optional<std::string> launched_rank() {
   for (const char* name : {"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"}) {
-    if (const char* rank = std::getenv(name)) return std::string(rank) == "0";
+    if (const char* rank = std::getenv(name)) return rank;
   }
-  return true;
+  return std::nullopt;
 }
+
+bool launched_first() { return launched_rank().value_or("0") == "0"; }
 
 /// If every rank failed, they meet at a barrier and leave in order. If only some did, the rest are
 /// waiting in some collective; the lowest that failed gives up first, and ends them all.
@@ -64,8 +66,9 @@ int fail_together(const Comm& meeting, const Failure& failure) {
 }
 
 int run_on_ranks(const Arguments& arguments) {
-  // Without mpirun, Open MPI would start a daemon that only spawning needs.
+  // Without mpirun, Open MPI would start a daemon that only spawning needs, and seek a network.
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  if (!launched_rank()) setenv("OMPI_MCA_pml", "ob1", 0);
   const Runtime runtime(arguments.petsc);
   const Comm world;
   const Comm meeting = world.split(0);

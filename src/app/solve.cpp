@@ -1,4 +1,5 @@
 #include <fmt/core.h>
+#include <petscsys.h>
 
 #include <array>
 #include <csignal>
@@ -8,6 +9,7 @@
 #include "commands.hpp"
 #include "console.hpp"
 #include "throng/io/checkpoint.hpp"
+#include "throng/io/solution_file.hpp"
 #include "throng/io/text.hpp"
 
 namespace throng {
@@ -112,6 +114,20 @@ void report(Console& console, const Task& task, const Outcome& outcome, const Me
   }
 }
 
+/// PETSc passes over a misspelt option in silence. A few it reads only as it ends.
+void warn_of_unused(Console& console, const std::vector<std::string>& petsc) {
+  for (const std::string& word : petsc) {
+    const auto begins = [&](const char* prefix) { return word.starts_with(prefix); };
+    if (!is_petsc_option(word) ||
+        std::ranges::any_of(std::array{"-options_", "-malloc_", "-objects_", "-log_"}, begins)) {
+      continue;
+    }
+    PetscBool used = PETSC_TRUE;
+    PetscOptionsUsed(nullptr, &word[1], &used);
+    if (used == PETSC_FALSE) console.warn("PETSc did not use the option " + word);
+  }
+}
+
 int exit_code(Status status) { return std::array{0, 3, 4, 75}[static_cast<int>(status)]; }
 
 }  // namespace
@@ -131,6 +147,8 @@ int solve_command(const Comm& comm, const Arguments& arguments) {
   Restart restart;
   if (arguments.restart) restart = read_restart(comm, *arguments.restart, task.deck);
   prepare_results(comm, task.deck.folder());
+  require_room(comm, std::filesystem::path(task.deck.folder()) / solution_name,
+               least_solution_bytes(task));
   // ./run draws the result, but does not read decks.
   const char* note = std::getenv("THRONG_FOLDER_FILE");
   if (note != nullptr && comm.root()) std::ofstream(note) << task.deck.folder();
@@ -148,6 +166,7 @@ int solve_command(const Comm& comm, const Arguments& arguments) {
   const Measures measures =
       write_results(comm, task.deck.folder(), task, outcome, profile, arguments.began);
   console.status("");
+  if (has_result(outcome)) warn_of_unused(console, arguments.petsc);
   report(console, task, outcome, measures);
   if (outcome.status == Status::diverged) throw Divergence(outcome.message);
   return exit_code(outcome.status);

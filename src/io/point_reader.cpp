@@ -144,7 +144,8 @@ double PointReader::number(std::string cell, const std::string& axis) {
   if (at != std::string::npos) cell[at] = '.';
   const std::optional<double> value = parse_number(cell);
   if (!value) {
-    const bool grouped = at != std::string::npos && given.find_first_not_of("+-0123456789,. '") == std::string::npos;
+    const bool grouped = at != std::string::npos &&
+                         given.find_first_not_of("0123456789,. '", 1) == std::string::npos;
     throw InputError(source(), axis + " = " + cite(given) + " is not a finite number" +
                                    (grouped ? "; write it without thousands separators" : ""));
   }

@@ -37,6 +37,8 @@ Outcome solve_task(const Comm& comm, const Task& task, Profile& profile, Observe
     return solve(comm, task.model.problem, task.deck.options, profile, observer, start);
   } catch (const Divergence& error) {
     return {.status = Status::diverged, .message = error.what(), .choices = task.deck.options};
+  } catch (const InputError& error) {
+    throw in_deck(task, error);
   }
 }
 

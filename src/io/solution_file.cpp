@@ -165,6 +165,10 @@ Index sample_bytes(const Task& task, const Contents& contents) {
 
 }  // namespace
 
+Index least_solution_bytes(const Task& task) {
+  return sample_bytes(task, Contents(task.model.problem));
+}
+
 std::string write_solution(const StagedFile& staged, const Task& task, const Outcome& outcome,
                            const Solution& solution) {
   const Problem& problem = task.model.problem;

@@ -49,6 +49,11 @@ void remove_stale(const fs::path& folder) {
   throw InputError({folder}, "cannot write results there: " + cause + "; set another output.dir");
 }
 
+[[noreturn]] void fail_write(const fs::path& target, const std::string& reason) {
+  throw MachineError(target.string() + ": cannot write it: " + reason +
+                     "; the earlier files are unchanged");
+}
+
 }  // namespace
 
 void prepare_folder(const Comm& comm, const fs::path& folder,
@@ -66,6 +71,24 @@ void prepare_folder(const Comm& comm, const fs::path& folder,
     fs::remove(probe, error);
     for (const std::string& name : names) {
       if (fs::is_directory(folder / name, error)) refuse_folder(folder / name, EISDIR);
+    }
+  });
+}
+
+void require_room(const Comm& comm, const fs::path& target, Index bytes) {
+  comm.agree([&] {
+    rlimit limit{};  // Every rank writes, and each has a limit of its own.
+    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && static_cast<rlim_t>(bytes) > limit.rlim_cur) {
+      fail_write(target,
+                 fmt::format("it needs {} bytes, and ulimit -f allows {}", bytes, limit.rlim_cur));
+    }
+    if (!comm.root()) return;
+    std::error_code error;
+    const fs::space_info disk = fs::space(target.parent_path(), error);
+    // Some file systems report no size at all.
+    if (!error && disk.capacity > 0 && static_cast<std::uintmax_t>(bytes) > disk.free) {
+      fail_write(target,
+                 fmt::format("it needs {} bytes, and the disk has {} free", bytes, disk.free));
     }
   });
 }
@@ -102,12 +125,8 @@ StagedFile::~StagedFile() {
 }
 
 void StagedFile::reserve(Index bytes) const {
-  comm_.agree([&] {  // Every rank writes, and each has a limit of its own.
-    rlimit limit{};
-    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && static_cast<rlim_t>(bytes) > limit.rlim_cur) {
-      fail(fmt::format("it needs {} bytes, and ulimit -f allows {}", bytes, limit.rlim_cur));
-    }
-  });
+  // A reservation that fails takes all the free space first, from every other user too.
+  require_room(comm_, target_, bytes);
   on_root([&] {
     int error = bytes > 0 ? EINTR : 0;
     while (error == EINTR) error = posix_fallocate(descriptor_, 0, bytes);
@@ -132,10 +151,7 @@ void StagedFile::commit() {
   });
 }
 
-void StagedFile::fail(const std::string& reason) const {
-  throw MachineError(target_.string() + ": cannot write it: " + reason +
-                     "; the earlier files are unchanged");
-}
+void StagedFile::fail(const std::string& reason) const { fail_write(target_, reason); }
 
 void StagedFile::on_root(const std::function<int()>& call) const {
   comm_.agree([&] {

@@ -48,7 +48,7 @@ Grid output_grid(const Domain& domain, const std::optional<std::vector<int>>& co
     slice(domain, sizes);
   }
   if (product(sizes) > most_points) {
-    throw InputError(fmt::format("output.grid has {:.3g} points, and may have {:g}; give fewer",
+    throw InputError(fmt::format("the grid has {:.3g} points, and may have {:g}; give fewer",
                                  product(sizes), most_points));
   }
   Grid grid;
@@ -71,6 +71,13 @@ std::string broadcast_deck(const Comm& comm, const std::string& path) {
     if (comm.root()) bytes = read_deck_file(path);
   });
   return comm.broadcast(std::move(bytes));
+}
+
+InputError in_deck(const Task& task, const InputError& error) {
+  const std::string& file = task.deck.statement.file;
+  const std::string message = error.what();
+  return message.starts_with(file + ":") || message.starts_with("--") ? error
+                                                                      : InputError({file}, message);
 }
 
 Task make_task(Deck deck) {

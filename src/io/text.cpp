@@ -125,7 +125,8 @@ std::optional<std::string> LineReader::next() {
   std::string line;
   for (; c != end_of_file && c != '\n' && c != '\r'; c = unit()) {
     if (binary(c)) {
-      throw InputError(source_, "this is binary data, not text; save the file as plain text");
+      throw InputError(source_, "the control character " + std::to_string(c) +
+                                    " marks this as binary data; save the file as plain text");
     }
     if (line.size() >= longest_line) throw InputError(source_, "the line is longer than 1 MiB");
     if (!wide_) {

@@ -165,7 +165,10 @@ std::vector<std::string> read_list(const std::string& text, std::size_t axes) {
   for (std::string& item : items) item = unquote(item);
   if (items.size() == 1) items.resize(axes, std::string(items[0]));
   if (items.size() == axes) return items;
-  if (axes == 1) refuse_decimal_comma(text);
+  if (axes == 1) {
+    refuse_decimal_comma(text);
+    throw InputError(cite(text) + " is a list, but the domain has one axis; give one value");
+  }
   throw InputError(fmt::format(
       "{} has {} values; give one, or one for each of the {} axes{}", cite(text), items.size(),
       axes, has_decimal_comma(text) ? " (a decimal comma must be a point)" : ""));

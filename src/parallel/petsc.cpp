@@ -15,6 +15,8 @@ void check_petsc(PetscErrorCode code, const char* call) {
   std::string message = "PETSc's " + name.substr(0, name.find('(')) + " failed";
   if (general != nullptr) message += std::string(": ") + general;
   if (specific != nullptr && *specific != '\0') message += std::string(": ") + specific;
+  // Only an option such as -ksp_type can name a type that does not exist.
+  if (code == PETSC_ERR_ARG_UNKNOWN_TYPE) throw InputError(message);
   throw MachineError(message);
 }
 

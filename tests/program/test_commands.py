@@ -3,14 +3,14 @@
 import math
 import os
 import resource
+import shutil
 import subprocess
 
 from support import GAME, Case, game, wave_deck
 
 
-def limit_file_size():
-    """Above Open MPI's own files in shared memory."""
-    resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 23, 1 << 23))
+def file_limit(size):
+    return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}
 
 
 class Commands(Case):
@@ -70,9 +70,38 @@ class Commands(Case):
         before = self.files()
         self.assertIn("nu", self.solve(GAME, "--define.nu=1", code=2, ranks=2).stderr)
         self.solve(GAME, "--restart", "missing", code=2)
-        done = self.solve(GAME, "--output.grid=1e6", code=1, ranks=2, preexec_fn=limit_file_size)
+        # Open MPI's own files in shared memory take 4 MiB.
+        done = self.solve(GAME, "--output.grid=1e6", code=1, ranks=2, **file_limit(1 << 23))
         self.assertIn("solution.h5", done.stderr)
+        # These fail only once the model is to be stored.
+        for name, interval in [("solution.h5", "1h"), ("checkpoint.h5", "0.000001s")]:
+            words = ("--points.grid=8192", "--solver.estimate=no", "--output.checkpoint", interval)
+            done = self.solve(GAME, *words, code=1, **file_limit(100_000))
+            self.assertIn("step   1", done.stdout)
+            self.assertIn(name, done.stderr)
         self.assertEqual(self.files(), before)
+
+    def test_a_result_too_large_for_the_disk_is_refused_before_the_solve(self):
+        fields = [f"f{i}" for i in range(200)]
+        lines = ["[domain]", "x = periodic 0 1", "y = periodic 0 1", "[unknowns]"]
+        lines += ["fields = " + ", ".join(fields), "[equations]"]
+        deck = self.write("many.ini", "\n".join(lines + [f"e{f} = {f} = 1" for f in fields]))
+        if shutil.disk_usage(self.home).free > 3e13:
+            self.skipTest("the disk has room for 400 arrays of 1e10 numbers")
+        done = self.solve(deck, "--output.grid=1e5", code=1)
+        self.assertRegex(done.stderr, "solution.h5: .* the disk has")
+        self.assertEqual(done.stdout, "")
+
+    def test_petsc_options_are_used_or_reported(self):
+        done = self.solve(GAME, "-snes_monitor", "-snes_veiw", "-log_view")
+        self.assertIn("SNES Function norm", done.stdout)
+        self.assertEqual(done.stderr, "warning: PETSc did not use the option -snes_veiw\n")
+        self.assertIn("bogus", self.solve(GAME, "-snes_type", "bogus", code=2, ranks=2).stderr)
+        self.assertIn("absent", self.solve(GAME, "-options_file", "absent", code=2).stderr)
+
+    def test_a_solve_too_large_for_memory_is_refused(self):
+        done = self.solve(GAME, "--method.name=gp", "--points.interior=1e6", code=2)
+        self.assertRegex(done.stderr, "game.ini: .* memory")
 
     def test_a_divergence_sets_the_earlier_result_aside(self):
         self.solve(GAME)

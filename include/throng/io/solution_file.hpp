@@ -10,6 +10,9 @@ namespace throng {
 
 inline constexpr const char* solution_name = "solution.h5";
 
+/// The size of the file without its fitted model, which is known before the solve.
+Index least_solution_bytes(const Task& task);
+
 /// Collective. Fills `file` without committing it, and returns the XDMF text that describes it.
 std::string write_solution(const StagedFile& file, const Task& task, const Outcome& outcome,
                            const Solution& solution);

@@ -17,6 +17,9 @@ namespace throng {
 void prepare_folder(const Comm& comm, const std::filesystem::path& folder,
                     const std::vector<std::string>& names);
 
+/// Collective. Throws a MachineError if the disk or `ulimit -f` rules out a file of this size.
+void require_room(const Comm& comm, const std::filesystem::path& target, Index bytes);
+
 /// Every function is collective, and throws a MachineError that names the file on every rank.
 class StagedFile {
  public:

@@ -24,4 +24,7 @@ Task make_task(Deck deck);
 /// space, the default has one point along all but the first two.
 Grid output_grid(const Domain& domain, const std::optional<std::vector<int>>& counts);
 
+/// A refusal by the solver, which knows no files, with the deck's name before it.
+InputError in_deck(const Task& task, const InputError& error);
+
 }  // namespace throng
