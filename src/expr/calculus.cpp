@@ -73,8 +73,9 @@ Expr chain_rule(const Expr& e, const Expr& da, const Expr& db) {
 /// Forward differentiation. Nodes that fail `varies` have derivative zero.
 Expr differentiate(const Expr& root, const Test& varies, const Rule& of_leaf) {
   const Expr zero;
-  ExprMap<Expr> done;
-  for (const Expr& e : nodes({&root, 1}, varies)) {
+  const std::vector<Expr> order = nodes({&root, 1}, varies);
+  ExprMap<Expr> done(order.size());
+  for (const Expr& e : order) {
     if (!varies(e)) {
       done.emplace(e, zero);
     } else if (e.operands().empty()) {
@@ -147,6 +148,40 @@ Expr pin_known(const Expr& leaf, int axis, double value) {
   return number;
 }
 
+/// A set of nodes by their hashes, in one array. Walking is most of the cost of a large
+/// expression, and a table with an allocation for each entry would be most of that.
+class Seen {
+ public:
+  /// False if it was there already.
+  bool insert(const Expr::Hash& hash) {
+    if (2 * size_ >= slots_.size()) grow();
+    Expr::Hash& slot = find(hash);
+    if (slot == hash) return false;
+    slot = hash;
+    ++size_;
+    return true;
+  }
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+ private:
+  Expr::Hash& find(const Expr::Hash& hash) {
+    for (std::size_t i = hash[0];; ++i) {
+      Expr::Hash& slot = slots_[i & (slots_.size() - 1)];
+      if (slot == hash || slot == Expr::Hash{}) return slot;
+    }
+  }
+  void grow() {
+    const std::vector<Expr::Hash> old = std::move(slots_);
+    slots_.assign(std::max<std::size_t>(32, 4 * old.size()), {});
+    for (const Expr::Hash& hash : old) {
+      if (hash != Expr::Hash{}) find(hash) = hash;
+    }
+  }
+
+  std::vector<Expr::Hash> slots_;
+  std::size_t size_ = 0;
+};
+
 bool probe_precedes(const Expr& left, const Expr& right) {
   const auto key = [](const Probe& p) {
     return std::tuple(p.field, p.filter.integral, p.filter.multipliers.size(), p.order());
@@ -166,7 +201,7 @@ std::vector<Expr> nodes(std::span<const Expr> roots, const Test& enter) {
   };
   std::vector<Expr> order;
   std::vector<Visit> stack;
-  ExprSet seen;
+  Seen seen;
   for (const Expr& root : roots) {
     const std::size_t most = seen.size() + max_nodes;
     stack.push_back({&root, false});
@@ -175,7 +210,7 @@ std::vector<Expr> nodes(std::span<const Expr> roots, const Test& enter) {
       stack.pop_back();
       if (visit.opened) {
         order.push_back(*visit.node);
-      } else if (seen.insert(*visit.node).second) {
+      } else if (seen.insert(visit.node->hash())) {
         stack.push_back({visit.node, true});
         if (enter && !enter(*visit.node)) continue;
         for (const Expr& operand : visit.node->operands()) stack.push_back({&operand, false});
