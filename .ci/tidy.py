@@ -1,8 +1,8 @@
 """Runs clang-tidy on every C++ file under src/ and tests/.
 
-Nearly all of clang-tidy's time goes into the system's headers, so files that are compiled alike
-are checked together, as one translation unit. Private names may clash there; a batch that does not
-compile is split, and its parts are checked again.
+Nearly all of clang-tidy's time goes into the system's headers, so it is given the build's own
+units, each of which includes the files of one folder. Files that CMake does not build, such as
+the fuzz targets, are checked one by one with the program's flags.
 """
 
 import argparse
@@ -11,71 +11,55 @@ import re
 import shlex
 import subprocess
 import sys
-import tempfile
-from collections import defaultdict
+import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-MOST_FILES = 16
-ERROR = re.compile(r"^(.+?):\d+:\d+: error: .*\[([^],]+)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Batch:
-    files: list[Path]
-    flags: tuple[str, ...]
+class Unit:
+    path: Path
+    sources: list[Path]
+    flags: list[str]
 
 
-def compile_flags(build: Path) -> dict[Path, tuple[str, ...]]:
-    """Without the compiler at the start, and `-o OBJECT -c SOURCE` at the end."""
-    entries = json.loads((build / "compile_commands.json").read_text())
-    return {Path(e["file"]).resolve(): tuple(shlex.split(e["command"])[1:-4]) for e in entries}
+def built_units(build: Path) -> list[Unit]:
+    units = []
+    for entry in json.loads((build / "compile_commands.json").read_text()):
+        path = Path(entry["file"])
+        names = [str(path)]
+        if path.parent.name == "Unity":
+            names = re.findall(r'^#include "(.*)"', path.read_text(), re.MULTILINE)
+        # The compiler is first, and `-o OBJECT -c SOURCE` last.
+        flags = shlex.split(entry["command"])[1:-4]
+        units.append(Unit(path, [Path(name).resolve() for name in names], flags))
+    return units
 
 
-def make_batches(build: Path) -> list[Batch]:
-    known = compile_flags(build)
-    usual = known[ROOT / "src/app/main.cpp"]  # For the fuzz targets, which CMake does not build.
-    groups = defaultdict(list)
-    for file in sorted([*ROOT.glob("src/**/*.cpp"), *ROOT.glob("tests/**/*.cpp")]):
-        program = re.search(r"\b(main|LLVMFuzzerTestOneInput)\(", file.read_text())
-        groups[file if program else file.parent, known.get(file, usual)].append(file)
-    batches = []
-    for (_, flags), files in groups.items():
-        count = -(-len(files) // MOST_FILES)
-        batches += [Batch(files[first::count], flags) for first in range(count)]
-    return sorted(batches, key=lambda batch: -sum(file.stat().st_size for file in batch.files))
+def all_units(build: Path) -> list[Unit]:
+    """The largest first, so that the last to finish is a short one."""
+    units = built_units(build)
+    usual = next(unit.flags for unit in units if ROOT / "src/app/main.cpp" in unit.sources)
+    files = {*ROOT.glob("src/**/*.cpp"), *ROOT.glob("tests/**/*.cpp")}
+    unbuilt = files - {source for unit in units for source in unit.sources}
+    units += [Unit(file, [file], usual) for file in sorted(unbuilt)]
+    return sorted(units, key=lambda unit: -sum(file.stat().st_size for file in unit.sources))
 
 
-def clang_tidy(file: Path, flags: tuple[str, ...]) -> str:
-    """The complaints; empty if there are none."""
-    options = ["--quiet", f"--config-file={ROOT}/.clang-tidy"]
-    options.append(f"--header-filter=^{re.escape(str(ROOT))}/(include|src|tests)/")
-    done = subprocess.run(
-        ["clang-tidy", *options, file, "--", *flags, "-Wno-error"], capture_output=True, text=True
-    )
+def complaints(unit: Unit) -> str:
+    options = [
+        "--quiet",
+        f"--config-file={ROOT}/.clang-tidy",
+        f"--header-filter=^{re.escape(str(ROOT))}/(include|src|tests)/",
+    ]
+    command = ["clang-tidy", *options, str(unit.path), "--", *unit.flags, "-Wno-error"]
+    done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode == 0:
         return ""
-    return done.stdout or f"{file}: clang-tidy failed\n{done.stderr}"
-
-
-def check(batch: Batch) -> str:
-    if len(batch.files) <= 1:
-        return "".join(clang_tidy(file, batch.flags) for file in batch.files)
-    with tempfile.NamedTemporaryFile("w", suffix=".cpp") as joined:
-        joined.writelines(f'#include "{file}"  // NOLINT\n' for file in batch.files)
-        joined.flush()
-        complaints = clang_tidy(Path(joined.name), (*batch.flags, "-Wno-shadow"))
-    errors = ERROR.findall(complaints)
-    clashes = {Path(file) for file, name in errors if name.startswith("clang-diagnostic")}
-    if not complaints or (errors and not clashes):
-        return complaints
-    apart = [file for file in batch.files if file in clashes]
-    if not 0 < len(apart) < len(batch.files):
-        apart = batch.files[::2]
-    rest = [file for file in batch.files if file not in apart]
-    return check(replace(batch, files=apart)) + check(replace(batch, files=rest))
+    return done.stdout or f"{unit.path}: clang-tidy failed\n{done.stderr}"
 
 
 def main() -> int:
@@ -85,14 +69,16 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_intermixed_args()
     folders = [folder.resolve() for folder in arguments.only] or [ROOT]
-    batches = make_batches(arguments.build)
-    batches = [batch for batch in batches if any(map(batch.files[0].is_relative_to, folders))]
-    failed = False
+    units = all_units(arguments.build)
+    units = [unit for unit in units if any(map(unit.sources[0].is_relative_to, folders))]
+    began = time.monotonic()
+    failed = not units
     with ThreadPoolExecutor(arguments.jobs) as pool:
-        for complaints in pool.map(check, batches):
-            print(complaints, end="", flush=True)
-            failed |= bool(complaints)
-    print(f"clang-tidy: {sum(len(b.files) for b in batches)} files in {len(batches)} batches")
+        for text in pool.map(complaints, units):
+            print(text, end="", flush=True)
+            failed |= bool(text)
+    files = sum(len(unit.sources) for unit in units)
+    print(f"clang-tidy: {files} files in {len(units)} units, {time.monotonic() - began:.0f} s")
     return failed
 
 
