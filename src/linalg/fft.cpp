@@ -15,8 +15,46 @@ struct Fft::Plans {
 
   std::unique_ptr<double, decltype(&fftw_free)> values{nullptr, fftw_free};
   std::unique_ptr<fftw_complex, decltype(&fftw_free)> spectrum{nullptr, fftw_free};
-  Plan forward{nullptr, fftw_destroy_plan};
-  Plan backward{nullptr, fftw_destroy_plan};
+  std::unique_ptr<fftw_complex, decltype(&fftw_free)> halfway{nullptr, fftw_free};
+  std::vector<Plan> forward;  ///< The passes, in order.
+  std::vector<Plan> backward;
+
+  /// Whether the plan could be made.
+  static bool append(std::vector<Plan>& passes, fftw_plan plan) {
+    if (plan != nullptr) passes.emplace_back(plan, fftw_destroy_plan);
+    return plan != nullptr;
+  }
+
+  /// On one rank, a pass over all axes but the first, and then one along it that transposes as it
+  /// writes. The distributed plans take longer to make, and copy the whole grid to transpose it.
+  bool plan_alone(std::span<const std::ptrdiff_t> n, std::span<const std::ptrdiff_t> kept,
+                  std::ptrdiff_t count, unsigned flags) {
+    const int inner = static_cast<int>(n.size()) - 1;
+    std::vector<fftw_iodim64> plane(inner);
+    std::ptrdiff_t stride = count;
+    for (int a = inner; a > 0; stride *= kept[a--]) {
+      plane[a - 1] = {n[a], a == inner ? stride : 2 * stride, stride};
+    }
+    const std::ptrdiff_t run = stride / kept[1];
+    std::vector<fftw_iodim64> planes{{n[0], 2 * stride, stride}, {count, 1, 1}};
+    std::vector<fftw_iodim64> line{{n[0], stride, run}};
+    std::vector<fftw_iodim64> lines{{kept[1], run, n[0] * run}, {run, 1, 1}};
+    halfway.reset(fftw_alloc_complex(n[0] * stride));
+    const bool made =
+        halfway &&
+        append(forward, fftw_plan_guru64_dft_r2c(inner, plane.data(), 2, planes.data(),
+                                                 values.get(), halfway.get(), flags)) &&
+        append(forward, fftw_plan_guru64_dft(1, line.data(), 2, lines.data(), halfway.get(),
+                                             spectrum.get(), FFTW_FORWARD, flags));
+    for (auto* dimensions : {&plane, &planes, &line, &lines}) {
+      for (fftw_iodim64& d : *dimensions) std::swap(d.is, d.os);
+    }
+    return made &&
+           append(backward, fftw_plan_guru64_dft(1, line.data(), 2, lines.data(), spectrum.get(),
+                                                 halfway.get(), FFTW_BACKWARD, flags)) &&
+           append(backward, fftw_plan_guru64_dft_c2r(inner, plane.data(), 2, planes.data(),
+                                                     halfway.get(), values.get(), flags));
+  }
 };
 
 Fft::Fft(const Comm& comm, std::span<const int> shape, int count)
@@ -62,15 +100,21 @@ Fft::Fft(const Comm& comm, std::span<const int> shape, int count)
   spectrum_ = {reinterpret_cast<Complex*>(complex), static_cast<std::size_t>(waves_ * count)};
 
   const auto plan = [&](unsigned flags) {
-    plans_->forward.reset(fftw_mpi_plan_many_dft_r2c(
-        axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK, real, complex,
-        comm.get(), flags | (line ? 0 : FFTW_MPI_TRANSPOSED_OUT)));
+    plans_->forward.clear();
+    plans_->backward.clear();
+    if (comm.size() == 1 && !line) return plans_->plan_alone(n, kept, count, flags);
+    bool made =
+        Plans::append(plans_->forward,
+                      fftw_mpi_plan_many_dft_r2c(axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK,
+                                                 FFTW_MPI_DEFAULT_BLOCK, real, complex, comm.get(),
+                                                 flags | (line ? 0 : FFTW_MPI_TRANSPOSED_OUT)));
     if (!line) {
-      plans_->backward.reset(fftw_mpi_plan_many_dft_c2r(
-          axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK, complex, real,
-          comm.get(), flags | FFTW_MPI_TRANSPOSED_IN));
+      made &= Plans::append(plans_->backward, fftw_mpi_plan_many_dft_c2r(
+                                                  axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK,
+                                                  FFTW_MPI_DEFAULT_BLOCK, complex, real, comm.get(),
+                                                  flags | FFTW_MPI_TRANSPOSED_IN));
     }
-    return !comm.any(!plans_->forward || (!line && !plans_->backward));
+    return !comm.any(!made);
   };
   // Measuring takes as long as thousands of transforms, more than a solve makes. For a single
   // function, buffered plans double the search and call malloc for every line of the grid.
@@ -110,13 +154,13 @@ void Fft::get(std::span<double> to) const {
 }
 
 void Fft::forward() {
-  fftw_execute(plans_->forward.get());
+  for (const Plans::Plan& pass : plans_->forward) fftw_execute(pass.get());
   PetscLogFlops(flops_);
 }
 
 void Fft::backward() {
-  if (plans_->backward) {
-    fftw_execute(plans_->backward.get());
+  if (!plans_->backward.empty()) {
+    for (const Plans::Plan& pass : plans_->backward) fftw_execute(pass.get());
     PetscLogFlops(flops_);
     return;
   }

@@ -1,4 +1,4 @@
-#include "packed_matrix.hpp"
+#include "throng/linalg/packed_matrix.hpp"
 
 #include <petscsys.h>
 

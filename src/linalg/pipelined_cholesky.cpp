@@ -5,7 +5,7 @@
 #include <array>
 
 #include "fortran.hpp"
-#include "packed_matrix.hpp"
+#include "throng/linalg/packed_matrix.hpp"
 
 namespace throng {
 namespace {

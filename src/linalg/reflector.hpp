@@ -5,7 +5,7 @@
 /// all of the work is in matrix products however wide the block is.
 #pragma once
 
-#include "packed_matrix.hpp"
+#include "throng/linalg/packed_matrix.hpp"
 
 namespace throng {
 

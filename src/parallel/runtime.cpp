@@ -1,6 +1,8 @@
 #include "throng/parallel/runtime.hpp"
 
 #include <dlfcn.h>
+#include <petscdm.h>
+#include <petscsnes.h>
 
 #include <cstdlib>
 
@@ -33,6 +35,11 @@ Runtime::Runtime(std::vector<std::string> petsc_arguments)
   char** values = pointers_.data();
   THRONG_PETSC(PetscInitialize(&count, &values, nullptr, nullptr));
   owns_petsc_ = true;
+  // The rest of PETSc's start-up, which would else be charged to whichever phase first needs it.
+  for (const auto start : {VecInitializePackage, MatInitializePackage, PCInitializePackage,
+                           KSPInitializePackage, DMInitializePackage, SNESInitializePackage}) {
+    THRONG_PETSC(start());
+  }
   // Errors come back as codes and become one exception, without a traceback from every rank.
   THRONG_PETSC(PetscPushErrorHandler(PetscReturnErrorHandler, nullptr));
 }

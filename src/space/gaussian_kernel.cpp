@@ -1,3 +1,4 @@
+#include <array>
 #include <cmath>
 #include <numbers>
 #include <vector>
@@ -54,26 +55,33 @@ class PeriodicGaussian : public AxisKernel {
     }
   }
 
-  /// With k = exp(g), Leibniz's rule gives k^(n+1) = sum_j C(n, j) g^(j+1) k^(n-j).
   void derivatives(std::span<const double> r, MatrixView out) const override {
-    Matrix trig(out.rows, 2);
-    for (Index i = 0; i < out.rows; ++i) trig(i, 1) = omega_ * r[i];
+    derivatives_from(0, prepare(r), out);
+  }
+
+  /// The cosines and sines of the angles, from which those of their differences follow.
+  [[nodiscard]] Matrix prepare(std::span<const double> x) const override {
+    Matrix trig(std::ssize(x), 2);
+    for (Index i = 0; i < trig.rows(); ++i) trig(i, 1) = omega_ * x[i];
     cosines_and_sines(trig.column(1), trig.column(0), trig.column(1));
-    for (Index i = 0; i < out.rows; ++i) out(i, 0) = sharpness_ * (trig(i, 0) - 1);
-    exponentiate(out.column(0));
-    for (Index n = 0; n + 1 < out.columns; ++n) {
-      double* next = &out(0, n + 1);
-      std::fill_n(next, out.rows, 0);
-      double factor = sharpness_ * omega_;
-      for (Index j = 0; j <= n; ++j) {
-        // The derivatives of cos run -sin, -cos, sin, cos.
-        const double weight = j % 4 < 2 ? -factor : factor;
-        const double* wave = &trig(0, (j + 1) % 2);
-        const double* lower = &out(0, n - j);
+    return trig;
+  }
+
+  void derivatives_from(double y, ConstMatrixView prepared, MatrixView out) const override {
+    constexpr Index most = 128;
+    const double cosine = std::cos(omega_ * y);
+    const double sine = std::sin(omega_ * y);
+    std::array<double, 2 * most> storage;  // NOLINT(*-member-init)
+    for (Index first = 0; first < out.rows; first += most) {
+      const Range run{first, std::min(out.rows, first + most)};
+      const ConstMatrixView x = prepared.row_block(run);
+      const MatrixView trig{storage.data(), run.size(), 2, most};
 #pragma omp simd
-        for (Index i = 0; i < out.rows; ++i) next[i] += weight * wave[i] * lower[i];
-        factor *= omega_ * static_cast<double>(n - j) / static_cast<double>(j + 1);
+      for (Index i = 0; i < x.rows; ++i) {
+        trig(i, 0) = x(i, 0) * cosine + x(i, 1) * sine;
+        trig(i, 1) = x(i, 1) * cosine - x(i, 0) * sine;
       }
+      differentiate(trig, out.row_block(run));
     }
   }
 
@@ -81,6 +89,32 @@ class PeriodicGaussian : public AxisKernel {
   [[nodiscard]] double double_integral() const override { return period_ * integral_; }
 
  private:
+  /// With k = exp(g), Leibniz's rule gives k^(n+1) = sum_j C(n, j) g^(j+1) k^(n-j).
+  void differentiate(ConstMatrixView trig, MatrixView out) const {
+    const double sharpness = sharpness_;
+#pragma omp simd
+    for (Index i = 0; i < out.rows; ++i) out(i, 0) = sharpness * (trig(i, 0) - 1);
+    exponentiate(out.column(0));
+    for (Index n = 0; n + 1 < out.columns; ++n) {
+      double* next = &out(0, n + 1);
+      double factor = sharpness_ * omega_;
+      for (Index j = 0; j <= n; ++j) {
+        // The derivatives of cos run -sin, -cos, sin, cos.
+        const double weight = j % 4 < 2 ? -factor : factor;
+        const double* wave = &trig(0, (j + 1) % 2);
+        const double* lower = &out(0, n - j);
+        if (j == 0) {
+#pragma omp simd
+          for (Index i = 0; i < out.rows; ++i) next[i] = weight * wave[i] * lower[i];
+        } else {
+#pragma omp simd
+          for (Index i = 0; i < out.rows; ++i) next[i] += weight * wave[i] * lower[i];
+        }
+        factor *= omega_ * static_cast<double>(n - j) / static_cast<double>(j + 1);
+      }
+    }
+  }
+
   double period_;
   double omega_;
   double sharpness_;

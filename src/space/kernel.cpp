@@ -79,6 +79,16 @@ int smoothness(KernelKind kind) {
                                       : 1 + static_cast<int>(kind);
 }
 
+Matrix AxisKernel::prepare(std::span<const double> x) const {
+  return Matrix(ConstMatrixView{x.data(), std::ssize(x), 1, std::ssize(x)});
+}
+
+void AxisKernel::derivatives_from(double y, ConstMatrixView prepared, MatrixView out) const {
+  std::vector<double> r(prepared.rows);
+  for (Index i = 0; i < prepared.rows; ++i) r[i] = prepared(i, 0) - y;
+  derivatives(r, out);
+}
+
 std::unique_ptr<AxisKernel> make_axis_kernel(const Axis& axis, KernelKind kind,
                                              double lengthscale) {
   if (kind == KernelKind::gaussian) return gaussian_kernel(axis, lengthscale);

@@ -1,26 +1,10 @@
 #include "lattice_covariance.hpp"
 
-#include <cmath>
-#include <limits>
-
-#include "distinct.hpp"
+#include "coordinates.hpp"
 #include "smoothed_covariance.hpp"
 #include "throng/space/grid.hpp"
 
 namespace throng {
-namespace {
-
-bool forms_lattice(const Axis& axis, std::span<const double> x) {
-  const double rounding = 4 * std::numeric_limits<double>::epsilon() *
-                          std::max(std::abs(axis.low), std::abs(axis.high));
-  for (std::size_t j = 0; j < x.size(); ++j) {
-    const double offset = axis.length() * static_cast<double>(j) / static_cast<double>(x.size());
-    if (!(std::abs(x[j] - x[0] - offset) <= rounding)) return false;
-  }
-  return true;
-}
-
-}  // namespace
 
 std::optional<LatticeCovariance> LatticeCovariance::make(const Kernel& kernel, int field,
                                                          const Functionals& a,
@@ -35,7 +19,7 @@ std::optional<LatticeCovariance> LatticeCovariance::make(const Kernel& kernel, i
     both.insert(both.end(), b.points.column(axis).begin(), b.points.column(axis).end());
     Distinct x(both);
     differences *= std::ssize(x.values);
-    if (differences > a.size() + b.size() || !forms_lattice(kernel.domain()[axis], x.values)) {
+    if (differences > a.size() + b.size() || !equally_spaced(kernel.domain()[axis], x.values)) {
       return {};
     }
     circles.push_back({axis, static_cast<int>(x.values.size()), std::move(x.places)});

@@ -45,11 +45,11 @@ class AxisDerivatives {
   void move_targets(std::span<const double> x) {
     if (values_.rows() == 0) values_ = Matrix(most_targets_ * std::ssize(sources_), order_ + 1);
     targets_ = std::ssize(x);
-    r_.resize(x.size() * sources_.size());
-    for (std::size_t j = 0; j < sources_.size(); ++j) {
-      for (std::size_t i = 0; i < x.size(); ++i) r_[j * x.size() + i] = x[i] - sources_[j];
+    const Matrix prepared = kernel_->prepare(x);
+    for (Index j = 0; j < std::ssize(sources_); ++j) {
+      kernel_->derivatives_from(sources_[j], prepared,
+                                values_.view().row_block({j * targets_, (j + 1) * targets_}));
     }
-    kernel_->derivatives(r_, values_.view().row_block({0, std::ssize(r_)}));
   }
 
   /// A row for each target, without gaps between the columns.
@@ -63,7 +63,6 @@ class AxisDerivatives {
   Index most_targets_;
   Index targets_ = 0;
   std::vector<double> sources_;
-  std::vector<double> r_;
   Matrix values_;
 };
 

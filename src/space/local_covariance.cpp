@@ -3,7 +3,7 @@
 #include <array>
 #include <limits>
 
-#include "distinct.hpp"
+#include "coordinates.hpp"
 
 namespace throng {
 namespace {
@@ -113,6 +113,9 @@ void LocalCovariance::move_targets(Range run) {
   for (int a = 0; a < std::ssize(axes_); ++a) {
     AxisTable& table = axes_[a];
     table.source = std::numeric_limits<double>::quiet_NaN();
+    if (table.known.rows() == 0 && table.derivatives.columns() > 0) {
+      table.prepared = kernel_.axis(a).prepare(targets_.row_block(run).column(a));
+    }
     if (table.target_integrals.columns() == 0) continue;
     tabulate_integrals(kernel_.axis(a), kernel_.domain()[a], targets_.row_block(run).column(a),
                        table.target_integrals.view().row_block({0, run.size()}));
@@ -130,12 +133,12 @@ void LocalCovariance::move_source(Index j) {
       const int* rows = &table.target_rows[run_.begin];
       for (Index n = 0; n < out.columns; ++n) {
         const double* from = &table.known(table.source_rows[j], n);
-        for (Index i = 0; i < out.rows; ++i) out(i, n) = from[rows[i]];
+        double* to = &out(0, n);
+#pragma omp simd
+        for (Index i = 0; i < out.rows; ++i) to[i] = from[rows[i]];
       }
     } else if (out.columns > 0) {
-      scratch_.resize(out.rows);
-      for (Index i = 0; i < out.rows; ++i) scratch_[i] = targets_(run_.begin + i, a) - table.source;
-      kernel_.axis(a).derivatives(scratch_, out);
+      kernel_.axis(a).derivatives_from(table.source, table.prepared, out);
     }
     if (table.source_integrals.columns() > 0) {
       tabulate_integrals(kernel_.axis(a), kernel_.domain()[a], {&table.source, 1},

@@ -35,6 +35,7 @@ class LocalCovariance {
 
   struct AxisTable {
     double source = 0;
+    Matrix prepared;          ///< Of the targets.
     Matrix derivatives;       ///< Of k, at target - source.
     Matrix target_integrals;  ///< Derivatives at the targets of k's integral over the source.
     Matrix source_integrals;  ///< The same at the source point.

@@ -4,6 +4,7 @@
 #include <numbers>
 #include <numeric>
 
+#include "coordinates.hpp"
 #include "throng/linalg/spectrum.hpp"
 #include "throng/space/series.hpp"
 
@@ -95,17 +96,6 @@ void add_at_points(const Domain& domain, std::span<const Series::Dimension> dime
       for (Index i = 0; i < run.size(); ++i) sums[run.begin + i] += times(a[i], b[i]).real();
     }
   }
-}
-
-/// Whether the points go once around a periodic axis in equal steps.
-bool equally_spaced(const Axis& axis, std::span<const double> x) {
-  const double slack =
-      4 * std::numeric_limits<double>::epsilon() * (std::abs(x[0]) + axis.length());
-  for (Index j = 0; j < std::ssize(x); ++j) {
-    const double expected = x[0] + axis.length() * static_cast<double>(j) / std::ssize(x);
-    if (std::abs(x[j] - expected) > slack) return false;
-  }
-  return axis.periodic();
 }
 
 /// Sums the middle index of a row-major outer x modes x inner array, at a run of the points x.

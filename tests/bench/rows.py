@@ -81,7 +81,7 @@ def stationary(run: Runner) -> Iterator[Row]:
 
 
 def horizon(run: Runner) -> Iterator[Row]:
-    fast, slow = run.best(fft(HORIZON, "36,32,32", 4), fd(HORIZON, 64, 2), of=5)
+    fast, slow = run.best(fft(HORIZON, "40,20,20", 4), fd(HORIZON, 64, 2), of=5)
     [settled] = run.best(fd(HORIZON, 64))
     points = REFERENCE / "horizon_2d.csv"
     truth = column(points.read_text(), "m")

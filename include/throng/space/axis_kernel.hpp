@@ -27,6 +27,12 @@ class AxisKernel {
   /// Column n of `out` gets the n-th derivative of k at each r.
   virtual void derivatives(std::span<const double> r, MatrixView out) const = 0;
 
+  /// What derivatives_from() needs to know of the points x, with a row for each.
+  [[nodiscard]] virtual Matrix prepare(std::span<const double> x) const;
+
+  /// The same as derivatives() at r = x - y, and faster if the points x serve many times.
+  virtual void derivatives_from(double y, ConstMatrixView prepared, MatrixView out) const;
+
   /// The integral of k(x - y) over the axis in y.
   [[nodiscard]] virtual double integral(double x) const = 0;
 

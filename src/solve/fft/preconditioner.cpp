@@ -11,7 +11,7 @@ namespace {
 /// A scaled block counts as singular where a pivot is smaller.
 constexpr double least_pivot = 1e-12;
 /// The waves that one matrix product takes.
-constexpr Index most_waves = 32;
+constexpr Index most_waves = 30;
 
 Matrix invert(View<Complex> block) {
   const Index n = block.rows;
@@ -91,7 +91,7 @@ void Preconditioner::invert_shared(const AveragedJacobian& averaged) {
     const auto [found, fresh] = known.try_emplace(averaged.signature(w), shared_.size());
     if (fresh) {
       averaged.assemble(w, {block.data(), n, n, n});
-      shared_.push_back({invert({block.data(), n, n, n}), {}});
+      shared_.emplace_back().inverse.assign(Transpose::no, invert({block.data(), n, n, n}));
     }
     shared_[found->second].waves.push_back(w);
   }
@@ -149,8 +149,9 @@ void Preconditioner::apply_shared(std::span<const Complex> f, std::span<Complex>
         }
       });
       const Range columns{0, 2 * run.size()};
-      gemm(Transpose::no, Transpose::no, 1, block.inverse, in.view().column_block(columns), 0,
-           out.view().block({0, block.inverse.rows()}, columns));
+      const MatrixView product = out.view().block({0, block.inverse.rows()}, columns);
+      fill(product, 0);
+      block.inverse.multiply_add(1, in.view().column_block(columns), product);
       each_line([&](int field, int row, Index column, Index position) {
         const double scale = inverted_scales_.unknowns[field] / scales_.unknowns[field];
         const double* re = &out(row, column);

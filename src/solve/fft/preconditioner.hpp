@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "averaged.hpp"
+#include "throng/linalg/packed_matrix.hpp"
 
 namespace throng::fft {
 
@@ -24,7 +25,7 @@ class Preconditioner {
 
  private:
   struct SharedBlock {
-    Matrix inverse;  ///< The real part, above the imaginary part if there is one.
+    PackedMatrix inverse;  ///< The real part, above the imaginary part if there is one.
     std::vector<Index> waves;
   };
 

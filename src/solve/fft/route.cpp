@@ -24,6 +24,8 @@ constexpr double rounding = 2e-15;
 /// The bounds on the factor by which GMRES lowers the residual in one Newton step.
 constexpr double loosest_forcing = 0.1;
 constexpr double tightest_forcing = 1e-4;
+/// The length of GMRES's cycle until some solve has come near it.
+constexpr int first_restart = 75;
 
 double count_points(std::span<const int> grid) {
   return std::reduce(grid.begin(), grid.end(), 1.0, std::multiplies{});
@@ -116,14 +118,23 @@ class FftRoute : public Route {
     const auto finish = [](KSP, Vec f, Vec v, void* self) {
       return guard(self, [&](FftRoute& route) { route.finish(f, v); });
     };
-    const int restart = restart_length(problem_, static_cast<double>(points()));
+    // A long cycle's Hessenberg matrix takes longer to clear than a small problem to solve.
+    const auto lengthen = [](KSP solver, Vec, Vec, void* self) {
+      return guard(self, [&](FftRoute& route) {
+        PetscInt now = 0;
+        THRONG_PETSC(KSPGMRESGetRestart(solver, &now));
+        if (now != first_restart || route.longest_solve_ <= first_restart / 3) return;
+        THRONG_PETSC(KSPGMRESSetRestart(solver, route.restart()));
+      });
+    };
     PC pc = nullptr;
     THRONG_PETSC(KSPSetType(ksp, KSPGMRES));
-    THRONG_PETSC(KSPGMRESSetRestart(ksp, restart));
+    THRONG_PETSC(KSPGMRESSetRestart(ksp, std::min(first_restart, restart())));
     THRONG_PETSC(KSPSetPCSide(ksp, PC_LEFT));
     THRONG_PETSC(KSPSetTolerances(ksp, loosest_forcing, rounding, PETSC_DEFAULT,
-                                  std::max(300, 2 * restart)));
+                                  std::max(300, 2 * restart())));
     THRONG_PETSC(KSPSetConvergenceTest(ksp, test, this, nullptr));
+    THRONG_PETSC(KSPSetPreSolve(ksp, lengthen, this));
     THRONG_PETSC(KSPSetPostSolve(ksp, finish, this));
     THRONG_PETSC(KSPGetPC(ksp, &pc));
     THRONG_PETSC(PCSetType(pc, PCSHELL));
@@ -206,6 +217,10 @@ class FftRoute : public Route {
     }
   }
 
+  [[nodiscard]] int restart() const {
+    return restart_length(problem_, static_cast<double>(points()));
+  }
+
   /// Collective.
   [[nodiscard]] std::vector<double> constants(std::span<const Complex> x) const {
     std::vector<double> values(layout_.constants);
@@ -265,6 +280,7 @@ class FftRoute : public Route {
     double least = 0;
     PetscInt most_iterations = 0;
     THRONG_PETSC(KSPGetTolerances(ksp, &loosest, &least, nullptr, &most_iterations));
+    longest_solve_ = std::max(longest_solve_, iteration);
     if (iteration == 0) {
       first_norm_ = norm;
       target_ = norm * std::min(loosest, std::max(0.1 * norm, tightest_forcing));
@@ -300,6 +316,7 @@ class FftRoute : public Route {
   VecHandle work_;
   MatHandle jacobian_;
   Stage stage_;
+  PetscInt longest_solve_ = 0;
   double first_norm_ = 0;  ///< The residual with which the present GMRES solve began.
   double target_ = 0;      ///< The residual that it aims at.
   double unsolved_ = 0;    ///< The residual at which it stopped, if above the target.
@@ -308,7 +325,7 @@ class FftRoute : public Route {
 }  // namespace
 
 std::optional<std::string> fft_obstacle(const Problem& problem) {
-  std::string obstacle = fft::find_structure(problem).obstacle;
+  std::string obstacle = fft::find_obstacle(problem);
   if (obstacle.empty()) return std::nullopt;
   return obstacle;
 }

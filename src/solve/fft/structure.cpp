@@ -157,4 +157,8 @@ Structure find_structure(const Problem& problem) {
   return structure;
 }
 
+std::string find_obstacle(const Problem& problem) {
+  return problem.domain.time_axis() ? find_structure(problem).obstacle : shape_obstacle(problem);
+}
+
 }  // namespace throng::fft

@@ -34,4 +34,7 @@ struct Structure {
 
 Structure find_structure(const Problem& problem);
 
+/// Its obstacle alone, which is quicker to find.
+std::string find_obstacle(const Problem& problem);
+
 }  // namespace throng::fft

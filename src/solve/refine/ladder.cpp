@@ -89,6 +89,7 @@ bool Ladder::fixed(const Resolution& resolution) const {
   for (std::vector<int>& modes : finer.modes) {
     for (int& count : modes) count += 2 + count / 2;
   }
+  if (make_plan(problem_, options_, finer) == make_plan(problem_, options_, resolution)) return true;
   const auto sizes = [&](const Resolution& r) {
     const Sizes s = predict_cost(problem_, make_plan(problem_, options_, r), 1).sizes;
     return std::pair(s.points, s.unknowns);

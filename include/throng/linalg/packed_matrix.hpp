@@ -22,6 +22,8 @@ class PackedMatrix {
   /// A = op(a). It is fastest if A fits in half of the level 2 cache.
   void assign(Transpose transpose, ConstMatrixView a);
 
+  [[nodiscard]] Index rows() const { return rows_; }
+
   /// C += alpha A B, with the rows of A from `first_row` on, which is a multiple of `strip`.
   void multiply_add(double alpha, ConstMatrixView b, MatrixView c, Index first_row = 0) const;
 
