@@ -48,7 +48,8 @@ class Samples:
     def integrated(self, axis: Axis) -> Samples:
         place = self.axes.index(axis)
         sums = np.moveaxis(self.values, place, -1)
-        return self.without(axis, (sums[..., 1:] + sums[..., :-1]) @ np.diff(axis.points) / 2)
+        areas = (sums[..., 1:] + sums[..., :-1]) * np.diff(axis.points) / 2
+        return self.without(axis, areas.sum(axis=-1))
 
     def largest(self, axis: Axis) -> Samples:
         return self.without(axis, np.fmax.reduce(self.values, self.axes.index(axis)))
