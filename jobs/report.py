@@ -132,13 +132,14 @@ def markdown(study: Study) -> str:
 def draw_phase(panel: Axes, runs: list[Run], values: list[float], phase: str, index: int) -> None:
     colour = COLOURS[(index - 1) % len(COLOURS)] if index else "black"
     ranks = [run.ranks for run in runs]
-    panel.plot(ranks, values, color=colour, linewidth=1.2 if index else 2.2, label=phase)
+    width, layer = (1.2, 2) if index else (2.2, 4)
+    panel.plot(ranks, values, color=colour, linewidth=width, label=phase, zorder=layer)
     faces = ["white" if run.crowded else colour for run in runs]
-    panel.scatter(ranks, values, 24, facecolors=faces, edgecolors=colour, zorder=3)
+    panel.scatter(ranks, values, 24, facecolors=faces, edgecolors=colour, zorder=layer + 1)
 
 
 def plot(study: Study) -> Figure:
-    figure = Figure((9, 3.8), constrained_layout=True)
+    figure = Figure((10.5, 3.8), constrained_layout=True)
     left, right = figure.subplots(1, 2)
     runs = study.runs
     ranks = [run.ranks for run in runs]
@@ -150,7 +151,7 @@ def plot(study: Study) -> Figure:
     left.set_yscale("log", base=2)
     left.yaxis.set_major_formatter("{x:g}")
     left.set_title("scaled speed-up" if study.weak else "speed-up")
-    left.legend(frameon=False, fontsize=8)
+    right.legend(*left.get_legend_handles_labels(), frameon=False, loc=(1.02, 0.2))
     right.set(title="efficiency (%)", ylim=(0, None))
     crowded = " (* and open markers: more ranks than cores)" * any(run.crowded for run in runs)
     for panel in (left, right):

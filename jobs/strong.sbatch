@@ -18,4 +18,4 @@ read_arguments strong "strong.sbatch DECK RANKS... [options]" "$@"
 ((${#words[@]} > 0)) || fail 2 "$usage"
 check_allocation "${words[@]}"
 for ranks in "${words[@]}"; do timed_run "$ranks"; done
-report
+report -- "$folder"

@@ -22,4 +22,4 @@ for run in "${runs[@]}"; do
 done
 check_allocation "${runs[@]%%:*}"
 for run in "${runs[@]}"; do timed_run "${run%%:*}" "--$key=${run#*:}"; done
-report --weak
+report --weak -- "$folder"

@@ -93,4 +93,4 @@ timed_run() {
   [[ -z $stop_signal ]] || exit 75
 }
 
-report() { "$(find_python)" -B "$jobs/report.py" "$@" -- "$folder"; }
+report() { "$(find_python)" -B "$jobs/report.py" "$@"; }

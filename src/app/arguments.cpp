@@ -1,3 +1,5 @@
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cctype>
 
@@ -66,7 +68,8 @@ Arguments parse_arguments(std::span<const std::string> words) {
       add_option(arguments, word.substr(2), words[++i]);
     } else if (is_petsc_option(word)) {
       if (word.find('.') < equals || word == "-restart" || word == "-points") {
-        throw InputError(word + " has one dash, which is for PETSc; did you mean -" + word + "?");
+        throw InputError(
+            fmt::format("{0} has one dash, which is for PETSc; did you mean -{0}?", word));
       }
       arguments.petsc.push_back(word);
       if (more && is_petsc_value(words[i + 1])) arguments.petsc.push_back(words[++i]);

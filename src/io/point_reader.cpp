@@ -21,13 +21,11 @@ struct Row {
       if (quoted && c == '"') {
         quoted = i + 1 < line.size() && line[i + 1] == '"';
         if (quoted) cells.back() += line[i++];
-      } else if (quoted) {
-        cells.back() += c;
-      } else if (c == separator || (separator == ' ' && c == '\t')) {
+      } else if (!quoted && (c == separator || (separator == ' ' && c == '\t'))) {
         if (separator != ' ' || !cells.back().empty()) cells.emplace_back();
       } else if (c == '"' && cells.back().empty()) {
         quoted = true;
-      } else if (!cells.back().empty() || (c != ' ' && c != '\t')) {
+      } else if (quoted || !cells.back().empty() || (c != ' ' && c != '\t')) {
         cells.back() += c;
       }
     }

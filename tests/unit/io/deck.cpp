@@ -54,9 +54,7 @@ TEST(Deck, ReadsNumerics) {
 TEST(Deck, OverridesReplaceAddAndUnset) {
   const Deck deck =
       parse("[define]\nnu = 1\nw = 2\n[points]\ngrid = 8\n[ff]\nmodes = 3\nnugget = 1\n",
-            {"define.nu=\xE2\x88\x92"
-             "2",
-             "DEFINE.k=3", "define.w=", "points.interior=50", "ff.modes=auto",
+            {"define.nu=\u22122", "DEFINE.k=3", "define.w=", "points.interior=50", "ff.modes=auto",
              "ff.nugget=", "output.dir= a\"b;"});
   ASSERT_EQ(deck.statement.define.size(), 2U);
   EXPECT_EQ(deck.statement.define[0].text, "-2");
