@@ -171,7 +171,7 @@ Index least_solution_bytes(const Task& task) {
 
 std::string write_solution(const StagedFile& staged, const Task& task, const Outcome& outcome,
                            const Solution& solution) {
-  const Problem& problem = task.model.problem;
+  const Problem& problem = form_of(task.model.problem, solution);
   const Contents contents(problem);
   Archive archive;
   archive.add(contents.model, solution);

@@ -94,6 +94,17 @@ Model build(const Statement& statement) {
   return model;
 }
 
+std::shared_ptr<const Problem> build_in_logarithms(Statement statement, const Domain& domain) {
+  const bool open = std::ranges::count(domain.axes, AxisKind::open, &Axis::kind) > 0;
+  if (!statement.game || statement.game->density || !open) return nullptr;
+  statement.game->density = Line{"density", "log", statement.game->source};
+  try {
+    return std::make_shared<Problem>(build(statement).problem);
+  } catch (const InputError&) {
+    return nullptr;  // The density vanishes somewhere.
+  }
+}
+
 }  // namespace
 
 Expr logarithm(const Expr& f) {
@@ -111,7 +122,9 @@ Expr logarithm(const Expr& f) {
 
 Model build_model(const Statement& statement) {
   try {
-    return build(statement);
+    Model model = build(statement);
+    model.problem.in_logarithms = build_in_logarithms(statement, model.problem.domain);
+    return model;
   } catch (const ExpressionError& error) {
     throw InputError(Source{statement.file}, error.what());
   }

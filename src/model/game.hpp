@@ -51,6 +51,7 @@ class GameBuilder {
   void add_stationary();
   void check_balanced_source(const Line& line);
   void guess_with_exits();
+  [[nodiscard]] Expr confining_value() const;
   void require_gauge_freedom(const std::string& kind) const;
 
   const GameStatement& statement_;

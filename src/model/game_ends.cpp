@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "game.hpp"
 #include "lines.hpp"
@@ -169,6 +170,7 @@ void GameBuilder::add_stationary() {
              "this line for a stationary game");
     }
   }
+  problem_.fields[Game::value].guess = confining_value();
   if (!game_.exits.empty()) return guess_with_exits();
   if (statement_.running_source) check_balanced_source(*statement_.running_source);
   Nonlocal& nonlocal = scope_.nonlocal();
@@ -179,6 +181,45 @@ void GameBuilder::add_stationary() {
   }
   const Expr guess = resting_density(domain_);
   problem_.fields[Game::density].guess = logarithmic_ ? logarithm(guess) : guess;
+}
+
+/// A bowl along each open axis, steep enough that the players drift inwards. From there Newton's
+/// method is policy iteration; from u = 0 it may settle on a branch whose players flee.
+Expr GameBuilder::confining_value() const {
+  Expr bowl;
+  for (const int a : space_) {
+    const Axis& axis = domain_[a];
+    if (axis.kind != AxisKind::open) continue;
+    const Expr momentum = derivative(u_, a);
+    const auto inward = [&](double slope) {
+      const Expr drift = substitute(game_.drift[a], [&](const Expr& leaf) -> Expr {
+        if (leaf == momentum) return slope;
+        if (leaf == density_)
+          return logarithmic_ ? -log(Expr(domain_.volume())) : 1 / domain_.volume();
+        return leaf.is_known() ? leaf : 0;
+      });
+      try {
+        return survey(slope > 0 ? -drift : drift, domain_).low;
+      } catch (const ExpressionError&) {
+        return 0.0;
+      }
+    };
+    // The drift that holds resting_density() together, at the window's ends.
+    const double wanted = 50 * problem_.viscosity / axis.length();
+    const auto holds_crowd = [&](double slope) {
+      return std::min(inward(slope), inward(-slope)) > wanted;
+    };
+    int low = -100;
+    int high = 100;
+    while (high - low > 1) {
+      const int middle = std::midpoint(low, high);
+      (holds_crowd(std::exp2(middle)) ? high : low) = middle;
+    }
+    if (high == 100) continue;  // The speed is bounded.
+    const Expr offset = Expr::coordinate(a) - std::midpoint(axis.low, axis.high);
+    bowl += std::exp2(high) / axis.length() * offset * offset;
+  }
+  return bowl;
 }
 
 /// With no exit, the Fokker-Planck equation integrates to integral(S) = 0.

@@ -37,7 +37,7 @@ std::vector<Balance> balance(const Comm& comm, const Problem& problem, const Sys
   const auto entries = system.entries();
   const Index operators = std::ssize(system.operators());
   Matrix sums(rows + std::ssize(entries), 2);  // Of squares, and plain.
-  Matrix peaks(rows, 2);                       // Of the residual, and of the terms.
+  Matrix peaks(rows, 3);                       // Of the residual, the linear terms and the rest.
   Matrix residual(batch, rows);
   Matrix jacobian(batch, std::ssize(entries));
   std::vector<double> rest(rows);
@@ -63,7 +63,7 @@ std::vector<Balance> balance(const Comm& comm, const Problem& problem, const Sys
         peaks(e, 1) = std::max(peaks(e, 1), std::abs(term));
         rest[e] -= term;
       }
-      for (Index e = 0; e < rows; ++e) peaks(e, 1) = std::max(peaks(e, 1), std::abs(rest[e]));
+      for (Index e = 0; e < rows; ++e) peaks(e, 2) = std::max(peaks(e, 2), std::abs(rest[e]));
     }
   }
   comm.sum(sums.values());
@@ -71,7 +71,8 @@ std::vector<Balance> balance(const Comm& comm, const Problem& problem, const Sys
 
   std::vector<Balance> result;
   for (Index e = 0; e < rows; ++e) {
-    result.push_back({std::sqrt(sums(e, 0)), sums(e, 1), peaks(e, 0), peaks(e, 1),
+    result.push_back({std::sqrt(sums(e, 0)), sums(e, 1), peaks(e, 0),
+                      std::max(peaks(e, 1), peaks(e, 2)), peaks(e, 2),
                       std::vector<double>(problem.fields.size()),
                       std::vector<double>(problem.constants.size())});
   }
@@ -95,6 +96,13 @@ std::vector<Operator> value_operators(const Problem& problem) {
     operators.push_back(Operator::value(f, problem.domain.size()));
   }
   return operators;
+}
+
+std::vector<double> relative_density(const Comm& comm, std::span<const double> logarithms) {
+  const double highest = comm.max(logarithms.empty() ? -HUGE_VAL : std::ranges::max(logarithms));
+  std::vector<double> share(logarithms.begin(), logarithms.end());
+  for (double& v : share) v = std::exp(v - highest);
+  return share;
 }
 
 std::vector<bool> inhabited(const Comm& comm, const Problem& problem, ConstMatrixView values) {

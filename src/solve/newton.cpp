@@ -35,7 +35,7 @@ class Iteration {
     SNESConvergedReason reason = SNES_CONVERGED_ITERATING;
     THRONG_PETSC(SNESGetConvergedReason(snes, &reason));
     if (!verdict_ && reason != SNES_DIVERGED_MAX_IT) verdict_ = Reason::not_finite;
-    NewtonResult result{verdict_.value_or(Reason::iterations), remaining_};
+    NewtonResult result{verdict_.value_or(Reason::iterations), remaining_, merit_, length_};
     if (result.reason == Reason::not_finite) {
       result.blame = blame_.empty() ? route_.blame(x) : blame_;
       if (result.blame.empty()) result.blame = "the linearised system is singular";
@@ -130,6 +130,7 @@ class Iteration {
       verdict_ = blame_.empty() ? Reason::stalled : Reason::not_finite;
     }
     merit_ = step.merit;
+    length_ = step.length;
     ++steps_;
     if (!after_step_(step, x)) verdict_ = Reason::stopped;
     THRONG_PETSC(SNESLineSearchSetLambda(line, step.length));
@@ -168,13 +169,18 @@ class Iteration {
     const double rate = step.change / last_change_;
     const bool contracting = step.length == 1 && steps_ > 0 && rate < 0.5;
     remaining_ = contracting ? step.change * std::max(rate / (1 - rate), 1e-4) : step.change;
+    // With no rate to go by, a short full step leaves about its square.
+    if (steps_ == 0 && step.length == 1 && step.merit < 0.5 * before) {
+      remaining_ = step.change * std::clamp(30 * step.change, 1e-3, 1.0);
+    }
     last_change_ = step.change;
-    const bool slow = step.merit > (settings_.patient ? 0.9999 : 0.97) * before && !contracting;
+    const double gain = settings_.patient ? 0.999 : step.change < 0.1 ? 0.9 : 0.97;
+    const bool slow = step.merit > gain * before && !contracting;
     slow_steps_ = slow ? slow_steps_ + 1 : 0;
     const bool at_rounding = steps_ > 0 && rate > 0.9 && step.change < negligible_change;
     if (remaining_ <= settings_.tolerance || (at_rounding && !settings_.step)) {
       verdict_ = Reason::converged;
-    } else if (slow_steps_ >= 3 && !settings_.step) {
+    } else if (slow_steps_ >= (settings_.patient ? 3 : 2) && !settings_.step) {
       verdict_ = Reason::stalled;
     }
   }
@@ -190,6 +196,7 @@ class Iteration {
   int steps_ = 0;
   int slow_steps_ = 0;
   double merit_ = 0;
+  double length_ = 0;
   double last_change_ = std::numeric_limits<double>::infinity();
   double remaining_ = std::numeric_limits<double>::infinity();
 };

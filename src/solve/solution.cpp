@@ -32,6 +32,50 @@ class GuessedField : public Field {
   Expr guess_;
 };
 
+class ExtendedField : public Field {
+ public:
+  ExtendedField(std::shared_ptr<const Field> inner, Domain domain, int degree)
+      : Field(inner->comm()),
+        inner_(std::move(inner)),
+        domain_(std::move(domain)),
+        degree_(degree) {}
+
+  [[nodiscard]] Matrix evaluate(std::span<const Operator> operators,
+                                ConstMatrixView points) const override {
+    const Operator value = Operator::value(operators[0].field, domain_.size());
+    if (operators.size() != 1 || operators[0] != value) {
+      throw std::logic_error("an extension gives plain values only");
+    }
+    Matrix nearest(points);
+    std::vector<Operator> taylor{value};
+    std::vector<int> axes{0};
+    for (int a = 0; a < domain_.size(); ++a) {
+      if (domain_[a].kind != AxisKind::open) continue;
+      for (double& x : nearest.column(a)) x = std::clamp(x, domain_[a].low, domain_[a].high);
+      for (int n = 1; n <= degree_; ++n) {
+        taylor.emplace_back(value).terms[0][a] = n;
+        axes.push_back(a);
+      }
+    }
+    Matrix terms = inner_->evaluate(taylor, nearest);
+    for (Index c = 1; c < terms.columns(); ++c) {
+      const int a = axes[c];
+      for (Index i = 0; i < points.rows; ++i) {
+        const double d = points(i, a) - nearest(i, a);
+        terms(i, 0) += terms(i, c) * (taylor[c].order(a) == 1 ? d : d * d / 2);
+      }
+    }
+    return std::move(terms).first_columns(1);
+  }
+
+  [[nodiscard]] Record save() const override { throw std::logic_error("a guess cannot be saved"); }
+
+ private:
+  std::shared_ptr<const Field> inner_;
+  Domain domain_;
+  int degree_;
+};
+
 Matrix read(const Field& field, std::span<const Operator> operators, ConstMatrixView points) {
   return field.evaluate(operators, points);
 }
@@ -106,6 +150,20 @@ Solution name_solution(const Problem& problem, std::vector<std::shared_ptr<const
     const Unknown& unknown = problem.constants[c];
     solution.constants.push_back({unknown.name, unknown.hidden, constants[c]});
   }
+  return solution;
+}
+
+const Problem& form_of(const Problem& problem, const Solution& solution) {
+  const bool logarithmic = std::ranges::any_of(solution.fields, &Solution::NamedField::logarithmic);
+  return logarithmic && problem.in_logarithms ? *problem.in_logarithms : problem;
+}
+
+Solution extend(Solution solution, const Domain& wider) {
+  for (Solution::NamedField& named : solution.fields) {
+    const bool curved = named.logarithmic || &named == solution.fields.data();
+    named.field = std::make_shared<ExtendedField>(named.field, solution.domain, curved ? 2 : 0);
+  }
+  solution.domain = wider;
   return solution;
 }
 

@@ -1,5 +1,4 @@
-// A run is one ladder of levels. If the user's settings bound its accuracy, the ladder cannot see
-// that by itself, so a second one with no such settings then solves the problem as a check.
+// A run climbs a ladder of levels for one form of the problem after another, until one converges.
 #include "throng/solve/solve.hpp"
 
 #include <fmt/core.h>
@@ -8,13 +7,10 @@
 
 #include "refine/diagnostics.hpp"
 #include "refine/growth.hpp"
-#include "refine/ladder.hpp"
+#include "refine/reference.hpp"
 
 namespace throng {
 namespace {
-
-/// With no limit on time, refinement stops where one step would take a core about half a minute.
-constexpr double default_work = 1e12;
 
 std::string bytes(double count) {
   return count < 1e9 ? fmt::format("{:.0f} MB", count / 1e6)
@@ -55,49 +51,14 @@ std::optional<Solution> adopt(Run& run, const Problem& problem, const Solution& 
   return start;
 }
 
-struct Check {
-  std::vector<double> errors;
-  bool conclusive = true;  ///< False if the reference's own error is most of the estimate.
-};
-
-/// The errors of a level: its distance from an independent solution, plus that one's own error.
-Check check_against_reference(Run& run, const Problem& problem, const Options& options,
-                              const Ladder& ladder) {
-  constexpr double trifle = 2e9;
-  const Level& level = ladder.best().level;
-  Options free;
-  free.solver.tolerance = options.solver.tolerance / 4;
-  run.announce("estimating the error against an independent solve");
-  run.begin_checking();
-  Ladder reference(run, problem, free, std::max(default_work / 2, 4 * level.cost.work));
-  reference.checkpoint_as(ladder.last_checkpoint());
-
-  std::vector<double> gaps;
-  const auto compare = [&](const Rung& rung) {
-    std::vector<int> modes = level.plan.modes();
-    std::ranges::transform(modes, rung.level.plan.modes(), modes.begin(), std::ranges::max);
-    gaps = distance(run.comm(), problem, modes, level.solution, rung.level.solution,
-                    rung.level.inspection);
-    return std::ranges::max(gaps);
-  };
-  const auto enough = [&](const Rung& rung) {
-    if (!std::isfinite(rung.error()) || !rung.level.solved) return false;
-    const double gap = compare(rung);
-    const bool decided = gap + rung.error() <= options.solver.tolerance;
-    const bool sharp = rung.error() < std::max(gap / 3, 1e-11);
-    if (sharp && (decided || gap - rung.error() > options.solver.tolerance)) return true;
-    // While levels cost next to nothing, go on to a sharp estimate.
-    free.solver.tolerance = std::min(free.solver.tolerance, std::max(gap / 4, 1e-12));
-    return rung.error() < gap / 20 || (decided && rung.level.cost.work > trifle);
-  };
-  try {
-    reference.climb(level.solved ? std::optional(level.solution) : std::nullopt, enough);
-  } catch (const Divergence&) {
-    return {std::vector<double>(ladder.best().errors.size(), HUGE_VAL), false};
-  }
-  const double gap = compare(reference.best());
-  std::ranges::transform(gaps, reference.best().errors, gaps.begin(), std::plus());
-  return {gaps, reference.best().error() < gap};
+/// The forms of the problem that the options allow, the most promising first. Features and kernels
+/// that were chosen for m would not suit its logarithm.
+std::vector<const Problem*> forms_of(const Problem& problem, const Options& options) {
+  const Problem* logarithmic = problem.in_logarithms.get();
+  if (logarithmic == nullptr) return {&problem};
+  if (options.solver.logarithm) return {*options.solver.logarithm ? logarithmic : &problem};
+  if (bounds_accuracy(options) || options.ff.basis.any()) return {&problem};
+  return {logarithmic, &problem};
 }
 
 std::string advise(Halt halt, const Ladder& ladder, const Options& options, bool conclusive) {
@@ -128,23 +89,32 @@ std::string advise(Halt halt, const Ladder& ladder, const Options& options, bool
          "solver.tolerance";
 }
 
-void conclude(Run& run, const Problem& problem, const Options& options, const Ladder& ladder,
+/// The part of the crowd that lies beyond an open window, where the solve did not count it.
+double escaped(const Problem& problem, const Level& level, const Diagnostics& seen) {
+  if (!problem.game || !seen.edge_density) return 0;
+  if (problem.game->inviscid) return *seen.edge_density;  // Nothing closes the window.
+  const bool unit_mass = !problem.domain.time_axis() && problem.game->exits.empty();
+  return unit_mass && level.plan.margin > 0 ? std::abs(*seen.mass - 1) : 0;
+}
+
+void conclude(Run& run, const Problem& stated, const Options& options, const Ladder& ladder,
               Halt halt, Outcome& outcome) {
   const auto timer = run.profile().time(Phase::estimate);
   const Level& level = ladder.best().level;
   const double tolerance = options.solver.tolerance;
-  Check check{ladder.best().errors};
+  const Problem& problem = form_of(stated, level.solution);
+  Check check{ladder.errors()};
   if (bounds_accuracy(options)) {
     std::ranges::fill(check.errors, HUGE_VAL);
-    if (options.solver.estimate) check = check_against_reference(run, problem, options, ladder);
+    if (options.solver.estimate) {
+      check = check_against_reference(run, forms_of(stated, {}), tolerance, ladder);
+    }
   }
-  outcome.diagnostics = diagnose(run.comm(), problem, level, tolerance, run.notes);
-  // Nothing closes a window without viscosity, so a crowd at its edge is a crowd unaccounted for.
-  const bool leaky = problem.game && problem.game->inviscid;
-  for (double& error : check.errors) {
-    error = std::max(error, leaky ? outcome.diagnostics.edge_density.value_or(0) : 0);
-  }
+  outcome.diagnostics = diagnose(run.comm(), problem, level, tolerance, outcome.notes);
+  for (double& error : check.errors)
+    error = std::max(error, escaped(problem, level, outcome.diagnostics));
   std::size_t next = 0;
+  outcome.error_estimate = 0;
   for (const auto* unknowns : {&problem.fields, &problem.constants}) {
     for (const Unknown& unknown : *unknowns) {
       const double error = check.errors[next++];
@@ -156,17 +126,51 @@ void conclude(Run& run, const Problem& problem, const Options& options, const La
   outcome.solution = level.solution;
   outcome.sizes = level.cost.sizes;
   outcome.choices = pin(problem, options, level.plan);
+  if (stated.in_logarithms) outcome.choices.solver.logarithm = &problem != &stated;
   outcome.status = outcome.error_estimate <= tolerance ? Status::converged : Status::inaccurate;
   if (outcome.status == Status::inaccurate) {
     outcome.message = advise(halt, ladder, options, check.conclusive);
   }
 }
 
+Outcome solve_form(Run& run, const Problem& stated, const Problem& problem, const Options& options,
+                   double work_limit, const std::optional<Checkpoint>& start) {
+  Ladder ladder(run, problem, options, work_limit);
+  std::optional<Solution> guess;
+  if (start && start->progress && &form_of(stated, start->current) == &problem) {
+    ladder.resume(*start);
+  } else if (start && !start->progress) {
+    guess = adopt(run, problem, start->current);
+  }
+  const Plan first = ladder.plan();
+  Outcome outcome{Status::diverged,
+                  {},
+                  {},
+                  predict_cost(problem, first, run.comm().size()).sizes,
+                  pin(problem, options, first),
+                  {},
+                  HUGE_VAL};
+  require_memory(outcome.sizes, run.memory());
+  try {
+    const Halt halt = ladder.climb(guess, [&](const Rung& rung) {
+      return rung.level.solved && rung.error() <= options.solver.tolerance;
+    });
+    conclude(run, stated, options, ladder, halt, outcome);
+  } catch (const Divergence& failure) {
+    outcome.message = failure.what();
+  } catch (const Interruption&) {
+    outcome.status = Status::interrupted;
+    outcome.message = "stopped by a signal; go on with --restart";
+  }
+  return outcome;
+}
+
 }  // namespace
 
 Sizes preview(const Comm& comm, const Problem& problem, const Options& options) {
-  const Plan plan = make_plan(problem, options, first_resolution(comm, problem, options));
-  const Sizes sizes = predict_cost(problem, plan, comm.size()).sizes;
+  const Problem& form = *forms_of(problem, options).front();
+  const Plan plan = make_plan(form, options, first_resolution(comm, form, options));
+  const Sizes sizes = predict_cost(form, plan, comm.size()).sizes;
   require_memory(sizes, spare_memory(comm, options.limits));
   return sizes;
 }
@@ -174,38 +178,32 @@ Sizes preview(const Comm& comm, const Problem& problem, const Options& options) 
 Outcome solve(const Comm& comm, const Problem& problem, const Options& options, Profile& profile,
               Observer& observer, const std::optional<Checkpoint>& start) {
   Run run(comm, options.limits, profile, observer);
-  Ladder ladder(run, problem, options, options.limits.time ? HUGE_VAL : default_work * comm.size());
-  std::optional<Solution> guess;
-  if (start && start->progress) {
-    run.history = start->history;
-    ladder.resume(*start);
-  } else if (start) {
-    guess = adopt(run, problem, start->current);
+  std::vector<const Problem*> forms = forms_of(problem, options);
+  if (start && start->progress) run.history = start->history;
+  if (start && forms.size() > 1 && &form_of(problem, start->current) == &problem)
+    forms = {&problem};
+
+  std::optional<Outcome> best;
+  for (const Problem* form : forms) {
+    // A form that is not the last must leave the time for the next.
+    const bool last = form == forms.back();
+    const double work = default_work * comm.size();
+    if (forms.size() > 1) run.announce(last ? "solving for m itself" : "solving for log m");
+    Outcome next = solve_form(run, problem, *form, options,
+                              !last                 ? work / 16
+                              : options.limits.time ? HUGE_VAL
+                                                    : work,
+                              start);
+    const bool over = next.status == Status::converged || next.status == Status::interrupted;
+    if (over || !best || !best->solution || next.error_estimate < best->error_estimate) {
+      best = std::move(next);
+    }
+    if (over || run.out_of_time()) break;
   }
-  const Plan first = ladder.plan();
-  Outcome outcome{Status::diverged,
-                  {},
-                  {},
-                  predict_cost(problem, first, comm.size()).sizes,
-                  pin(problem, options, first)};
-  require_memory(outcome.sizes, run.memory());
-  try {
-    const Halt halt = ladder.climb(guess, [&](const Rung& rung) {
-      return rung.level.solved && rung.error() <= options.solver.tolerance;
-    });
-    conclude(run, problem, options, ladder, halt, outcome);
-  } catch (const Divergence& failure) {
-    outcome.message = failure.what();
-    outcome.error_estimate = HUGE_VAL;
-  } catch (const Interruption&) {
-    outcome.status = Status::interrupted;
-    outcome.message = "stopped by a signal; go on with --restart";
-    outcome.error_estimate = HUGE_VAL;
-  }
-  outcome.seconds = run.last_step;
-  outcome.history = std::move(run.history);
-  outcome.notes = std::move(run.notes);
-  return outcome;
+  best->seconds = run.last_step;
+  best->history = std::move(run.history);
+  best->notes.insert(best->notes.begin(), run.notes.begin(), run.notes.end());
+  return std::move(*best);
 }
 
 }  // namespace throng

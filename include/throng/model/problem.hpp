@@ -4,6 +4,7 @@
 /// hidden field and equation, or a hidden constant and constraint, of its own.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -81,6 +82,10 @@ struct Problem {
   double data_error = 0;
   /// What the user should know, such as a density that is not normalised.
   std::vector<std::string> warnings;
+
+  /// The same game for log m, if the deck leaves the choice open and the crowd lives on the whole
+  /// line. Its tails are then no vacuum, and a Gaussian is a polynomial.
+  std::shared_ptr<const Problem> in_logarithms;
 };
 
 /// An entry of [exact]. It is kept apart from the Problem, so that no solver can see it.

@@ -16,6 +16,7 @@ struct Balance {
   double mean = 0;     ///< Of the residual.
   double largest = 0;  ///< Of the residual.
   double terms = 0;    ///< The largest term, at any point.
+  double rest = 0;     ///< The largest part that the linear terms leave over.
   /// What the row changes by for each unit of a field that varies on the scale of the domain, and
   /// for each unit of a constant.
   std::vector<double> by_field;
@@ -31,6 +32,9 @@ std::vector<Balance> balance(const Comm& comm, const Problem& problem, const Sys
 
 /// The value of every field, in order: the operators with which systems here begin.
 std::vector<Operator> value_operators(const Problem& problem);
+
+/// Collective. m over its maximum, from its logarithm.
+std::vector<double> relative_density(const Comm& comm, std::span<const double> logarithms);
 
 /// Collective. Which points count for u in a game without viscosity: those where m exceeds 1% of
 /// its maximum. `values` begins with value_operators(). In any other problem, every point counts.

@@ -27,6 +27,8 @@ struct NewtonResult {
   enum class Reason : std::uint8_t { converged, stalled, iterations, stopped, not_finite };
   Reason reason = Reason::iterations;
   double change = 0;  ///< The relative change that further steps might still make.
+  double merit = 0;
+  double length = 0;  ///< Of the last step.
   std::string blame;  ///< For not_finite.
 };
 

@@ -18,6 +18,10 @@ namespace throng {
 /// A count, rounded up, and cut off far beyond what any machine holds.
 inline Index whole(double count) { return static_cast<Index>(std::min(std::ceil(count), 1e15)); }
 
+inline double knob(const char* n, double d) {
+  const char* v = getenv(n);
+  return v ? atof(v) : d;
+}
 struct Resolution {
   Method method = Method::ff;
   RouteKind route = RouteKind::reduced;
@@ -65,6 +69,11 @@ struct Plan {
   double gamma = 1;
   std::optional<double> beta;
 
+  /// The problem's own domain.
+  [[nodiscard]] Domain window() const;
+  /// Whether a constraint is taken by its exact form, over the whole domain. Otherwise a rule takes
+  /// it over the window, beyond which the integral of u has no limit.
+  [[nodiscard]] bool integrates_exactly(const Constraint& constraint) const;
   [[nodiscard]] bool least_squares() const {
     return method != Method::fd && route != RouteKind::fft;
   }

@@ -45,6 +45,13 @@ struct Problem;
 Solution name_solution(const Problem& problem, std::vector<std::shared_ptr<const Field>> fields,
                        std::span<const double> constants);
 
+/// The problem itself or its form in logarithms, whichever `solution` is in.
+const Problem& form_of(const Problem& problem, const Solution& solution);
+
+/// `solution` continued to a wider domain: u and logarithms as parabolas, the rest as constants.
+/// Like a guess, it gives plain values only.
+Solution extend(Solution solution, const Domain& wider);
+
 /// The problem's first guess. Its fields give plain values only, and cannot be saved.
 Solution guessed_solution(const Comm& comm, const Problem& problem);
 

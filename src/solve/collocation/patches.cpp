@@ -23,7 +23,8 @@ Draft& draft_for(std::vector<Draft>& drafts, Place place, std::optional<Face> fa
   return drafts.emplace_back(Draft{place, face});
 }
 
-std::vector<Draft> sort_rows(const Problem& problem, bool sample_integrals) {
+std::vector<Draft> sort_rows(const Problem& problem, const Plan& plan) {
+  const bool sample_integrals = plan.points.sample_integrals;
   std::vector<Draft> drafts;
   const auto add = [&](Place place, std::optional<Face> face, const Expr& row, std::string name) {
     Draft& draft = draft_for(drafts, place, face);
@@ -39,7 +40,7 @@ std::vector<Draft> sort_rows(const Problem& problem, bool sample_integrals) {
   }
   for (int c = 0; c < std::ssize(problem.constraints); ++c) {
     const Constraint& constraint = problem.constraints[c];
-    const bool exact = constraint.exact && !sample_integrals;
+    const bool exact = plan.integrates_exactly(constraint) && !sample_integrals;
     const Place place = exact ? Place::anywhere : sample_integrals ? Place::samples : Place::rule;
     add(place, constraint.when, exact ? *constraint.exact : constraint.mean,
         "constraint '" + constraint.name + "'")
@@ -54,9 +55,9 @@ Sample locate(const Comm& comm, const Plan& plan, const Draft& draft) {
   if (draft.place == Place::samples) return sample_points(comm, plan, draft.face);
   if (draft.place == Place::anywhere) return scatter(comm, plan.domain, Layout::sobol, 0, 1, pin);
   std::vector<int> modes = plan.modes();
-  if (plan.points.quadrature == 0) return quadrature(comm, plan.domain, modes, most_in_rule, pin);
+  if (plan.points.quadrature == 0) return quadrature(comm, plan.window(), modes, most_in_rule, pin);
   std::ranges::fill(modes, plan.points.quadrature);  // So that the count alone decides.
-  return quadrature(comm, plan.domain, modes, plan.points.quadrature, pin);
+  return quadrature(comm, plan.window(), modes, plan.points.quadrature, pin);
 }
 
 /// The extra points carry equations but have no weight in a mean.
@@ -77,7 +78,7 @@ std::vector<Patch> make_patches(const Comm& comm, const Problem& problem, const 
                                 const Matrix& extra_points) {
   std::vector<Patch> patches;
   int rows = 0;
-  for (Draft& draft : sort_rows(problem, plan.points.sample_integrals)) {
+  for (Draft& draft : sort_rows(problem, plan)) {
     const bool inside = patches.empty();
     Patch patch{locate(comm, plan, draft),
                 System(draft.rows, inside ? value_operators(problem) : std::vector<Operator>{}),

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "throng/solve/balance.hpp"
+
 namespace throng {
 namespace {
 
@@ -43,6 +45,21 @@ System::Inputs Penalty::inputs(const Patch& patch, std::span<const double> z,
   return {patch.table, patch.part(z), constants, stage_.extra_viscosity};
 }
 
+void Penalty::follow_crowd(std::span<const double> z) {
+  constexpr double least = 3e-3;
+  const bool applies = problem_.game && problem_.game->inviscid && !in_.plan.printed &&
+                       problem_.fields[Game::density].logarithmic;
+  emphasis_.assign(applies ? in_.patches.size() : 0, {});
+  const Operator density = Operator::value(Game::density, problem_.domain.size());
+  for (std::size_t p = 0; p < emphasis_.size(); ++p) {
+    const Patch& patch = in_.patches[p];
+    const Index column = std::ranges::find(patch.operators(), density) - patch.operators().begin();
+    if (column == patch.width()) continue;
+    emphasis_[p] = relative_density(in_.context.comm, patch.part(z).column(column));
+    for (double& w : emphasis_[p]) w = least + std::pow(w, 0.25);
+  }
+}
+
 double Penalty::local_value(std::span<const double> z, std::span<const double> constants) const {
   double squares = 0;
   std::vector<double> means(problem_.constraints.size());
@@ -53,7 +70,8 @@ double Penalty::local_value(std::span<const double> z, std::span<const double> c
       const std::span<const double> g = residual.column(e);
       const double w = weight(patch, e);
       if (e < patch.pointwise) {
-        for (const double v : g) squares += (w * v) * (w * v);
+        const std::size_t p = &patch - in_.patches.data();
+        for (Index i = 0; i < patch.size(); ++i) squares += std::pow(w * emphasis(p, i) * g[i], 2);
       } else {
         means[patch.constraints[e - patch.pointwise]] =
             w * std::inner_product(g.begin(), g.end(), patch.sample.weights.begin(), 0.0);
@@ -85,7 +103,7 @@ std::optional<LinearRows> Penalty::linearize(std::span<const double> z,
     const auto weigh = [&](std::span<double> column, int e) {
       const double w = weight(patch, e);
       for (Index i = 0; i < patch.size(); ++i) {
-        column[i] *= e < patch.pointwise ? w : w * patch.sample.weights[i];
+        column[i] *= w * (e < patch.pointwise ? emphasis(p, i) : patch.sample.weights[i]);
       }
       return e < patch.pointwise ? 0 : std::reduce(column.begin(), column.end());
     };

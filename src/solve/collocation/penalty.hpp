@@ -17,6 +17,10 @@ class Penalty {
   void set_stage(const Stage& stage) { stage_ = stage; }
   [[nodiscard]] const Stage& stage() const { return stage_; }
 
+  /// Without viscosity, log m and u matter only where there are players. Weights the points of
+  /// such a game by the density in z, so that the features are spent there.
+  void follow_crowd(std::span<const double> z);
+
   /// This rank's part of the sum of squares.
   [[nodiscard]] double local_value(std::span<const double> z,
                                    std::span<const double> constants) const;
@@ -30,6 +34,9 @@ class Penalty {
                                   std::span<const double> constants) const;
 
  private:
+  [[nodiscard]] double emphasis(std::size_t patch, Index point) const {
+    return patch < emphasis_.size() && !emphasis_[patch].empty() ? emphasis_[patch][point] : 1;
+  }
   [[nodiscard]] double weight(const Patch& patch, int row) const;
   [[nodiscard]] System::Inputs inputs(const Patch& patch, std::span<const double> z,
                                       std::span<const double> constants) const;
@@ -37,6 +44,7 @@ class Penalty {
   const PriorInputs& in_;
   const Problem& problem_;
   Stage stage_;
+  std::vector<std::vector<double>> emphasis_;  ///< By patch and point; or empty, for 1.
 };
 
 }  // namespace throng

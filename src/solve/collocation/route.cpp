@@ -58,10 +58,15 @@ class CollocationRoute : public Route {
       scales_ = measure_scales(comm_, problem_, patches_, prior_->values(state(entries)),
                                constants(entries), penalty_.stage().extra_viscosity);
     }
+    z_ = prior_->values(state(entries));
+    started_ = true;
     return x;
   }
 
-  void set_stage(const Stage& stage) override { penalty_.set_stage(stage); }
+  void set_stage(const Stage& stage) override {
+    penalty_.set_stage(stage);
+    if (stage.gamma > 1e3 && started_) penalty_.follow_crowd(z_);
+  }
 
   [[nodiscard]] Mat jacobian() override { return shell_; }
 
@@ -132,6 +137,12 @@ class CollocationRoute : public Route {
     for (Index i = 0; i < moves.rows; ++i) {
       if (!counts[i]) moves(i, Game::value) *= 0;
     }
+    for (Index f = 0; f < fields.end; ++f) {
+      if (!problem_.fields[f].logarithmic) continue;
+      // A change in a logarithm counts as much as the value that it scales.
+      const std::vector<double> share = relative_density(comm_, now.column(f));
+      for (Index i = 0; i < moves.rows; ++i) moves(i, f) *= share[i];
+    }
     const std::vector<double> sizes = column_peaks(comm_, now);
     const std::vector<double> peaks = column_peaks(comm_, moves);
     double largest = 0;
@@ -184,6 +195,7 @@ class CollocationRoute : public Route {
   std::unique_ptr<Prior> prior_;
   std::vector<double> step_;
   std::vector<double> z_;  ///< At the last call of function().
+  bool started_ = false;
   double merit_ = 0;
   MatHandle shell_;
 };

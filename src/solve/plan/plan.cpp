@@ -5,6 +5,7 @@
 #include <numbers>
 #include <numeric>
 
+#include "throng/expr/calculus.hpp"
 #include "throng/solve/sampling.hpp"
 
 namespace throng {
@@ -85,7 +86,9 @@ class Planner {
     for (const Axis& axis : plan_.domain.axes) field.set.polynomial.push_back(!axis.periodic());
     if (plan_.method == Method::gp) {
       field.kernels = options_.gp.kernel(name(f)).value_or(std::vector<KernelKind>(axes_));
-      const double usual = plan_.route == RouteKind::full ? 1e-8 : inviscid() ? 1e-10 : 1e-13;
+      const double usual = plan_.route == RouteKind::full ? 1e-8
+                           : inviscid()                   ? 1e-10
+                                                          : knob("ETA", 2e-12);
       field.nugget = options_.gp.nugget(name(f)).value_or(usual);
     }
     if (plan_.method != Method::ff) return field;
@@ -192,7 +195,7 @@ class Planner {
       return plan_.method == Method::ff && field.random_features == 0 && field.set.polynomial[a];
     });
     if (axis.kind == AxisKind::open && (inviscid() || !chebyshev)) return 0;
-    return chebyshev ? 1 : 0.5;
+    return chebyshev ? 1 : axis.spatial() ? 0.35 : 0.5;
   }
 
   /// Features that the user left open stop growing where the points no longer determine them.
@@ -231,7 +234,7 @@ class Planner {
 
   void plan_objective() {
     plan_.printed = options_.solver.gamma.has_value();
-    const double usual = plan_.route == RouteKind::full ? 1e8 : inviscid() ? 1e10 : 1e24;
+    const double usual = plan_.route == RouteKind::full ? 1e8 : 1e24;
     plan_.gamma = options_.solver.gamma.value_or(options_.solver.penalty.value_or(usual));
     plan_.beta = options_.solver.beta;
   }
@@ -246,7 +249,8 @@ class Planner {
       double width = spacing;  // Random frequencies reach about three over this.
       if (gp) {
         const bool gaussian = field.kernels[a] == KernelKind::gaussian;
-        width = gaussian ? std::min(4 * spacing, axis.length()) : axis.length() / 2;
+        width = gaussian ? std::min((axis.periodic() ? 4 : 4.6) * spacing, axis.length())
+                         : axis.length() / 2;
         if (axis.periodic()) width *= (gaussian ? std::sqrt(2) : 2) * pi / axis.length();
       }
       field.lengthscales.push_back(width * resolution_.widths[f]);
@@ -266,6 +270,24 @@ class Planner {
 
 Index FieldPlan::features() const {
   return random_features > 0 ? random_features : set.count(most_features);
+}
+
+Domain Plan::window() const {
+  Domain own = domain;
+  for (Axis& axis : own.axes) {
+    const double extra =
+        axis.kind == AxisKind::open ? margin / (1 + 2 * margin) * axis.length() : 0;
+    axis.low += extra;
+    axis.high -= extra;
+  }
+  return own;
+}
+
+bool Plan::integrates_exactly(const Constraint& constraint) const {
+  if (!constraint.exact) return false;
+  return margin == 0 || std::ranges::none_of(probes(*constraint.exact), [](const Expr& leaf) {
+           return leaf.as_probe()->field == Game::value;
+         });
 }
 
 std::vector<int> Plan::modes(int field) const {

@@ -7,7 +7,7 @@
 namespace throng {
 namespace {
 
-/// Every axis grows a little at every level, so that two levels never share an error.
+/// An axis that may hold any of the error grows a little, so that two levels never share it.
 constexpr double least_growth = 1.1;
 
 double most_growth(const Plan& plan) {
@@ -52,24 +52,35 @@ Resolution first_resolution(const Comm& comm, const Problem& problem, const Opti
 
 Growth::Growth(const Comm& comm, const Problem& problem, const Level& level, double target) {
   const Plan& plan = level.plan;
-  double largest = 1;
+  std::vector<std::vector<Envelope>> envelopes(plan.fields.size());
   for (int f = 0; f < std::ssize(plan.fields); ++f) {
     const std::vector<int> modes = plan.modes(f);
     const double size = problem.fields[f].logarithmic ? 1 : level.inspection.field_sizes[f];
-    factors.emplace_back();
     for (int a = 0; a < plan.domain.size(); ++a) {
-      const Envelope envelope = field_envelope(comm, level.solution, f, a, modes[a], size);
-      tail = std::max(tail, envelope[tail_start(modes[a])]);
-      factors[f].push_back(
-          std::clamp(needed_growth(envelope, target), least_growth, most_growth(plan)));
-      largest = std::max(largest, factors[f][a]);
+      envelopes[f].push_back(field_envelope(comm, level.solution, f, a, modes[a], size));
+      tail = std::max(tail, envelopes[f][a][tail_start(modes[a])]);
     }
   }
   // If no spectrum explains the error, or the level failed, any axis may be at fault.
-  const bool unexplained = level.inspection.residual > 1e3 * std::max(tail, target);
-  const double floor = !level.solved || unexplained ? 1.35 : largest < 1.2 ? 1.2 : 1;
+  const bool unexplained =
+      !level.solved || level.inspection.residual > 1e3 * std::max(tail, target);
+  // The worst axis leaves its error in the others' spectra, which need not answer it.
+  const double aim = std::max(target, (plan.least_squares() ? 2e-2 : 1e-3) * tail);
+  double largest = 1;
+  for (const std::vector<Envelope>& row : envelopes) {
+    factors.emplace_back();
+    for (const Envelope& envelope : row) {
+      const double own = envelope[tail_start(static_cast<int>(envelope.size()) - 1)];
+      const bool ample = plan.least_squares() && own < std::min(aim / 2, tail / 30);
+      const double needed = needed_growth(envelope, own > tail / 10 ? target : aim);
+      factors.back().push_back(ample ? 1 : std::clamp(needed, least_growth, most_growth(plan)));
+      largest = std::max(largest, factors.back().back());
+    }
+  }
   for (std::vector<double>& row : factors) {
-    for (double& factor : row) factor = std::max(factor, floor);
+    for (double& factor : row) {
+      factor = std::max(factor, unexplained ? 1.35 : largest < 1.2 && factor > 1 ? 1.2 : 1);
+    }
   }
 }
 
@@ -82,8 +93,10 @@ Resolution Growth::apply(const Level& level, double boldness) const {
     const bool sparse = level.plan.fields[f].set.sparse && domain.size() > 4;
     const std::vector<int> now = level.plan.modes(f);
     for (int a = 0; a < domain.size(); ++a) {
+      if (factors[f][a] == 1) continue;
       // Two more modes at least, since symmetry may leave every other one empty.
-      const double grown = now[a] * std::pow(factors[f][a], boldness);
+      const double grown =
+          now[a] * std::min(std::pow(factors[f][a], boldness), most_growth(level.plan));
       const int modes = sparse ? now[a] + 1 : std::max(now[a] + 2, static_cast<int>(grown));
       next.modes[f][a] = std::min(modes, domain[a].periodic() ? most_waves : most_degree);
     }

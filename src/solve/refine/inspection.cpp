@@ -17,7 +17,7 @@ double worse(double a, double b) { return std::isnan(b) ? HUGE_VAL : std::max(a,
 /// Rows and their data at fresh points.
 struct FreshRows {
   FreshRows(const Problem& problem, std::span<const Expr> rows, Sample where,
-          const Solution& solution)
+            const Solution& solution)
       : sample(std::move(where)),
         system(rows, value_operators(problem)),
         table(system.tabulate(sample.points)),
@@ -61,42 +61,56 @@ void measure_fields(const Comm& comm, const Problem& problem, ConstMatrixView va
 struct Row {
   std::string name;
   Balance balance;
+  bool hidden = false;  ///< Whether it only defines a hidden field.
 };
 
-/// The least size at which an unknown matches the rest of a row; 0 if no row says.
-template <class Sensitivity>
-double matching_size(std::span<const Row> rows, const Sensitivity& sensitivity) {
-  double least = 0;
-  for (const Row& row : rows) {
-    const double size = sensitivity(row.balance);
-    if (std::isfinite(size) && size > 0 && (least == 0 || size < least)) least = size;
+/// The size at which field f would match the other terms, in the row where it counts the most; or
+/// 0 if no row has other terms.
+double matching_size(std::span<const Row> rows, std::vector<double> sizes,
+                     std::span<const double> constants, std::size_t f) {
+  const double own = std::exchange(sizes[f], 0);
+  double least = HUGE_VAL;
+  for (const auto& [name, b, hidden] : rows) {
+    double others = std::max(b.rest, b.response(sizes));
+    for (std::size_t c = 0; c < constants.size(); ++c) {
+      others = std::max(others, b.by_constant[c] * std::abs(constants[c]));
+    }
+    const double size = others / b.by_field[f];
+    if (!hidden && size > 1e-6 * own) least = std::min(least, size);
   }
-  return least;
+  return std::isfinite(least) ? least : 0;
 }
 
-void settle_sizes(std::span<const Row> rows, std::span<const double> constants, double tolerance,
-                  Inspection& result) {
-  const std::vector<double> own = result.field_sizes;
+/// The sizes in the units of the unknowns: a logarithm's errors are relative already.
+std::vector<double> units_of(const Problem& problem, std::vector<double> sizes) {
+  for (std::size_t f = 0; f < sizes.size(); ++f) {
+    if (problem.fields[f].logarithmic) sizes[f] = 1;
+  }
+  return sizes;
+}
+
+/// Measures constants, and fields that are nearly zero, against the other terms of their rows.
+void settle_sizes(const Problem& problem, std::span<const Row> rows,
+                  std::span<const double> constants, double tolerance, Inspection& result) {
+  const std::vector<double> own = units_of(problem, result.field_sizes);
   for (std::size_t f = 0; f < own.size(); ++f) {
-    // In a row that holds nothing else of any size, the field only ever matches itself.
-    double matching = 0;
-    for (const Row& row : rows) {
-      const double size = row.balance.terms / row.balance.by_field[f];
-      if (std::isfinite(size)) matching = std::max(matching, size);
-    }
-    const double least = matching_size(rows, [&](const Balance& b) {
-      const double size = b.terms / b.by_field[f];
-      return size > 1e3 * own[f] ? size : 0;
-    });
-    if (own[f] < std::clamp(tolerance, 1e-9, 1e-4) * least) result.field_sizes[f] = least;
-    if (result.field_sizes[f] == 0) result.field_sizes[f] = matching > 0 ? matching : 1;
+    const double matching =
+        problem.fields[f].logarithmic ? 0 : matching_size(rows, own, constants, f);
+    if (own[f] < std::clamp(tolerance, 1e-9, 1e-5) * matching) result.field_sizes[f] = matching;
+    if (result.field_sizes[f] == 0) result.field_sizes[f] = 1;
   }
   for (std::size_t c = 0; c < constants.size(); ++c) {
-    const double least =
-        matching_size(rows, [&](const Balance& b) { return b.terms / b.by_constant[c]; });
-    result.constant_sizes.push_back(least > 0           ? least
-                                    : constants[c] != 0 ? std::abs(constants[c])
-                                                        : 1);
+    double least = HUGE_VAL;
+    for (const Row& row : rows) {
+      const Balance& b = row.balance;
+      // Where every term vanishes, what they could be has to serve.
+      const double terms =
+          std::max(b.terms, 1e-3 * b.response(units_of(problem, result.field_sizes)));
+      if (terms > 0) least = std::min(least, terms / b.by_constant[c]);
+    }
+    result.constant_sizes.push_back(std::isfinite(least) ? least
+                                    : constants[c] != 0  ? std::abs(constants[c])
+                                                         : 1);
   }
 }
 
@@ -109,14 +123,15 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   const std::vector<int> modes = plan.modes();
   const Index limit = point_limit(problem.domain, comm.size());
   {
-    FreshRows inside(problem, equation_rows(problem), quadrature(comm, problem.domain, modes, limit),
-                   solution);
+    FreshRows inside(problem, equation_rows(problem),
+                     quadrature(comm, problem.domain, modes, limit), solution);
     measure_fields(comm, problem, inside.values, result);
     const std::vector<bool> counts = inhabited(comm, problem, inside.values);
     for (std::size_t i = 0; i < counts.size(); ++i) inside.sample.weights[i] *= counts[i] ? 1 : 0;
     for (Balance& b :
          balance(comm, problem, inside.system, inside.inputs(), inside.sample.weights)) {
-      rows.push_back({problem.equations[rows.size()].name, std::move(b)});
+      const std::size_t e = rows.size();
+      rows.push_back({problem.equations[e].name, std::move(b), problem.fields[e].hidden});
     }
   }
   const std::size_t equations = rows.size();
@@ -128,13 +143,10 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
     rows.push_back({condition.name,
                     balance(comm, problem, face.system, face.inputs(), face.sample.weights)[0]});
   }
-  settle_sizes(rows, solution.constant_values(), tolerance, result);
+  settle_sizes(problem, rows, solution.constant_values(), tolerance, result);
 
-  std::vector<double> units = result.field_sizes;
-  for (std::size_t f = 0; f < units.size(); ++f) {
-    if (problem.fields[f].logarithmic) units[f] = 1;
-  }
-  for (const auto& [name, b] : rows) {
+  const std::vector<double> units = units_of(problem, result.field_sizes);
+  for (const auto& [name, b, hidden] : rows) {
     const double size = std::max({b.terms, b.response(units), 1e-300});
     result.residual = worse(result.residual, b.rms / size);
     result.largest[name] = worse(result.largest[name], b.largest / size);
@@ -144,11 +156,12 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   // A constraint that cannot hold leaves its trace nowhere else. Sobol's rule is too rough to tell.
   for (const Constraint& constraint : problem.constraints) {
     const std::optional<Pin> pin = pin_at(problem.domain, constraint.when);
-    if (!constraint.exact && problem.domain.size() > 4) continue;
-    const FreshRows sum(problem, {constraint.exact ? &*constraint.exact : &constraint.mean, 1},
-                      constraint.exact ? scatter(comm, problem.domain, Layout::sobol, 0, 1, pin)
-                                       : quadrature(comm, problem.domain, modes, limit, pin),
-                      solution);
+    const bool exact = plan.integrates_exactly(constraint);
+    if (!exact && problem.domain.size() > 4) continue;
+    const FreshRows sum(problem, {exact ? &*constraint.exact : &constraint.mean, 1},
+                        exact ? scatter(comm, problem.domain, Layout::sobol, 0, 1, pin)
+                              : quadrature(comm, plan.window(), modes, limit, pin),
+                        solution);
     const Balance b = balance(comm, problem, sum.system, sum.inputs(), sum.sample.weights)[0];
     const double missed = std::abs(b.mean) / std::max({b.terms, b.response(units), 1e-300});
     result.largest[constraint.name] = worse(result.largest[constraint.name], missed);
@@ -156,6 +169,14 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   }
   result.residual = std::max(result.residual, result.bias);
   return result;
+}
+
+double negativity(const Comm& comm, const Problem& problem, const Plan& plan,
+                  const Solution& solution) {
+  const Sample where = lookouts(comm, problem.domain, plan.modes(), 20'000 * comm.size());
+  Inspection result;
+  measure_fields(comm, problem, where.read(solution, value_operators(problem)), result);
+  return result.negativity;
 }
 
 std::vector<double> distance(const Comm& comm, const Problem& problem, std::span<const int> modes,
@@ -189,7 +210,7 @@ Matrix worst_points(const Comm& comm, const Problem& problem, const Solution& so
                     Index count) {
   constexpr std::uint64_t seed = 0x776f727374;
   const FreshRows fresh(problem, equation_rows(problem),
-                      scatter(comm, problem.domain, Layout::sobol, seed, 8 * count), solution);
+                        scatter(comm, problem.domain, Layout::sobol, seed, 8 * count), solution);
   Matrix residual(fresh.values.rows(), fresh.system.rows());
   fresh.system.evaluate(fresh.inputs(), residual);
   const auto rows = balance(comm, problem, fresh.system, fresh.inputs(), fresh.sample.weights);

@@ -24,6 +24,10 @@ struct Inspection {
 Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
                    const Solution& solution, double tolerance);
 
+/// Collective. Inspection::negativity alone.
+double negativity(const Comm& comm, const Problem& problem, const Plan& plan,
+                  const Solution& solution);
+
 /// Collective. For each field and then each constant, the largest difference on the problem's
 /// domain between `a` and `b`, over the sizes of `b`. Hidden ones are left at zero.
 std::vector<double> distance(const Comm& comm, const Problem& problem, std::span<const int> modes,

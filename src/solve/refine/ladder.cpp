@@ -23,6 +23,11 @@ bool has_closed_window(const Problem& problem) {
          });
 }
 
+/// A level that stopped at some gamma may have gone a little too far.
+Waypoint restart_from(const Level& level) {
+  return {level.solution, 0, level.gamma ? std::optional(*level.gamma / 10) : std::nullopt};
+}
+
 Resolution widen(const Level& level) {
   Resolution next = level.resolution;
   next.margin += margin_step;
@@ -42,7 +47,7 @@ Ladder::Ladder(Run& run, const Problem& problem, const Options& options, double 
     : run_(run), problem_(problem), options_(options), work_limit_(work_limit) {
   const auto timer = run.profile().time(Phase::setup);
   state_.resolution = first_resolution(run.comm(), problem, options);
-  state_.window_checked = !has_closed_window(problem) || options.points.margin.has_value();
+  state_.window_checked = !has_closed_window(problem) || bounds_accuracy(options);
 }
 
 void Ladder::resume(const Checkpoint& checkpoint) {
@@ -84,6 +89,15 @@ Checkpoint Ladder::last_checkpoint() const {
   return {best_->level.solution, std::nullopt, save_progress(progress)};
 }
 
+std::vector<double> Ladder::errors() const {
+  std::vector<double> result = best_->errors;
+  if (state_.window_checked || best_->error() > options_.solver.tolerance) return result;
+  for (double& error : result) {
+    error = std::max(error, state_.window_error > 0 ? state_.window_error : HUGE_VAL);
+  }
+  return result;
+}
+
 bool Ladder::fixed(const Resolution& resolution) const {
   Resolution finer = resolution;
   for (std::vector<int>& modes : finer.modes) {
@@ -113,15 +127,19 @@ Level Ladder::solve() {
 /// Tries wider or narrower kernels, field by field, and keeps those that lower the fresh residual.
 Level Ladder::learn_widths(Level level) {
   constexpr double step = 1.4;
-  constexpr double cheap = 2e10;
+  constexpr double cheap = 5e9;
   if (level.plan.fields[0].lengthscales.empty() || options_.solver.iterations) return level;
   const bool last = fixed(state_.resolution);
+  // The factors that suit the first level to be resolved carry over to the finer ones.
+  const auto resolved = [](const Level& l) { return l.solved && l.inspection.residual < 1e-3; };
+  const bool first = resolved(level) && !(previous_ && resolved(previous_->level));
+  if (!level.solved || !(last || (first && knob("LW", 1)))) return level;
   for (int f = 0; f < std::ssize(problem_.fields); ++f) {
     for (const double factor : {step, 1 / step}) {
       bool gained = false;
       for (int turn = 0; turn < (last ? 4 : 2); ++turn) {
         const bool wanted = level.inspection.residual > options_.solver.tolerance / 10;
-        if (!wanted || level.cost.work > (last ? 10 : 1) * cheap || run_.out_of_time())
+        if (!wanted || level.cost.work > (last ? 20 : 1) * cheap || run_.out_of_time())
           return level;
         Resolution trial = level.resolution;
         trial.widths[f] *= factor;
@@ -131,8 +149,8 @@ Level Ladder::learn_widths(Level level) {
         LevelSettings brief = settings();
         brief.warm_only = true;
         const std::optional<Level> tried =
-            try_level(run_, problem_, options_, trial, Waypoint{level.solution}, brief);
-        if (!tried || tried->inspection.residual > 0.8 * level.inspection.residual) break;
+            try_level(run_, problem_, options_, trial, restart_from(level), brief);
+        if (!tried || tried->inspection.residual > 0.6 * level.inspection.residual) break;
         level = *tried;
         state_.resolution = trial;
         gained = true;
@@ -153,7 +171,7 @@ Rung Ladder::judge(Level level) {
   rung.errors = distance(run_.comm(), problem_, now.plan.modes(), before.solution, now.solution,
                          now.inspection);
   const double ratio = now.inspection.residual / before.inspection.residual;
-  double factor = ratio < 0.7 ? std::clamp(3 * ratio / (1 - ratio), 0.25, 4.0) : 4;
+  double factor = ratio < 0.7 ? std::clamp(3 * ratio / (1 - ratio), 0.1, 4.0) : 4;
   double floor = std::max({now.inspection.bias, now.inspection.negativity, now.remaining,
                            problem_.data_error, rounding});
   if (now.plan.margin != before.plan.margin) {
@@ -165,6 +183,14 @@ Rung Ladder::judge(Level level) {
   } else if (!(ratio < 0.8) || !now.solved) {
     floor = std::max(floor, now.inspection.residual);
   }
+  if (knob("V", 0))
+    run_.announce(
+        fmt::format("DBG d {:.1e} {:.1e} res {:.1e} bias {:.1e} neg {:.1e} rem {:.1e} solved {} "
+                    "gamma {:.0e} modes {} {} | {} {} w {:.2f} {:.2f}",
+                    rung.errors[0], rung.errors[1], now.inspection.residual, now.inspection.bias,
+                    now.inspection.negativity, now.remaining, now.solved, now.gamma.value_or(0),
+                    now.plan.modes(0)[0], now.plan.modes(0).back(), now.plan.modes(1)[0],
+                    now.plan.modes(1).back(), now.resolution.widths[0], now.resolution.widths[1]));
   if (!now.solved || !before.solved) factor = std::max(factor, 1.0);
   for (double& error : rung.errors) error = std::max(factor * error, floor);
   return rung;
@@ -176,10 +202,12 @@ std::optional<Halt> Ladder::obstacle(const Resolution& next, const Level& last) 
   const Cost cost = predict_cost(problem_, plan, run_.comm().size());
   refused_ = cost.sizes;
   if (cost.sizes.memory > run_.memory()) return Halt::memory;
-  if (cost.work > work_limit_) return Halt::work;
-  // Short levels are mostly overhead, and would foretell far too much.
-  const double seconds = last.seconds * (last.seconds < 0.2 ? 1 : cost.work / last.cost.work);
-  if (run_.time_limit() && run_.seconds() + seconds > *run_.time_limit()) return Halt::time;
+  if (cost.work > (plan.margin > last.plan.margin ? 8 : 1) * work_limit_) return Halt::work;
+  // A level that starts warm takes few steps, and the last one's time may have gone into failures.
+  const double seconds = 3 * last.seconds / std::max(last.steps, 3) * cost.work / last.cost.work;
+  if (run_.time_limit() && last.seconds > 0.05 && run_.seconds() + seconds > *run_.time_limit()) {
+    return Halt::time;
+  }
   return std::nullopt;
 }
 
@@ -206,7 +234,9 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
   const auto timer = run_.profile().time(Phase::refinement);
   const Level& level = rung.level;
   if (run_.out_of_time()) return Halt::time;
-  state_.failures = level.solved ? 0 : state_.failures + 1;
+  const bool came_further =
+      level.furthest && warm_ && warm_->extra_viscosity > level.furthest->extra_viscosity;
+  state_.failures = level.solved ? 0 : state_.failures + (came_further ? 0 : 1);
   if (fixed(level.resolution) && !accurate) return level.solved ? Halt::fixed : Halt::failure;
   if (state_.failures >= most_failures) return Halt::failure;
   if (options_.solver.iterations && std::ssize(run_.history) >= *options_.solver.iterations) {
@@ -227,7 +257,14 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
   state_.idle = gained ? 0 : state_.idle + 1;
   if (state_.idle >= (unresolved ? 2 * most_idle : most_idle)) return Halt::stagnation;
   std::optional<Halt> halt;
-  for (const double boldness : {1.0, 0.6, 0.35}) {
+  // Where the last level gained little of what is still needed, take a longer stride.
+  const double gain =
+      previous_ && previous_->level.solved && level.solved
+          ? std::log(previous_->level.inspection.residual / level.inspection.residual)
+          : HUGE_VAL;
+  const double needed = std::log(std::min(rung.error(), 1.0) / options_.solver.tolerance);
+  const double stride = gain > 0.1 ? std::clamp(0.5 * needed / gain, 1.0, 2.5) : 1;
+  for (const double boldness : {stride, 1.0, 0.6, 0.35}) {
     state_.resolution = growth.apply(level, boldness);
     state_.resolution.adaptive =
         level.plan.least_squares() && level.solved && level.plan.points.layout != Layout::grid;
@@ -260,7 +297,7 @@ Halt Ladder::climb(const std::optional<Solution>& start,
     // A level that failed passes on only what continuation had reached.
     const Level& level = rung->level;
     if (level.solved) {
-      warm_ = Waypoint{level.solution};
+      warm_ = restart_from(level);
     } else if (level.furthest || !previous_ || !previous_->level.solved) {
       warm_ = level.furthest;
     }

@@ -10,6 +10,9 @@
 
 namespace throng {
 
+/// With no limit on time, refinement stops where one step would take a core about half a minute.
+inline constexpr double default_work = 1e12;
+
 /// A level, and the relative errors of its fields and then its constants.
 struct Rung {
   Level level;
@@ -47,6 +50,8 @@ class Ladder {
 
   /// After climb(): the rung with the smallest error.
   [[nodiscard]] const Rung& best() const { return *best_; }
+  /// Its errors, which are unknown if an open window could not be checked.
+  [[nodiscard]] std::vector<double> errors() const;
   /// The size of the level that a limit ruled out.
   [[nodiscard]] const Sizes& refused() const { return refused_; }
 

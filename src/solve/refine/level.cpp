@@ -43,7 +43,9 @@ class LevelSolver {
     const double start = run_.seconds();
     const Cost cost = predict_cost(problem_, plan_, run_.comm().size());
     run_.announce(fmt::format("level {}: {}", settings_.number, describe(plan_, cost.sizes)));
-    if (warm && warm->solution.domain != plan_.domain) warm.reset();
+    if (warm && warm->solution.domain != plan_.domain) {
+      warm->solution = extend(warm->solution, plan_.domain);
+    }
     Matrix extra_points(0, plan_.domain.size());
     if (plan_.points.adaptive > 0) {
       if (!warm) {
@@ -54,6 +56,7 @@ class LevelSolver {
     }
     search(extra_points, warm);
     best_->cost = cost;
+    best_->steps = steps_;
     best_->furthest = std::move(furthest_);
     best_->seconds = run_.seconds() - start;
     return std::move(*best_);
@@ -109,6 +112,7 @@ class LevelSolver {
     settings.step = options_.solver.step;
     NewtonResult result =
         newton(run_.comm(), *route_, x, settings, [&](const NewtonStep& step, Vec now) {
+          ++steps_;
           return run_.stepped(settings_.number, step, [&] {
             return settings_.checkpoint({route_->solution(now), extra, gamma}, scales_);
           });
@@ -120,7 +124,11 @@ class LevelSolver {
   bool solve_loosely(Vec x, double extra) {
     run_.announce(fmt::format("viscosity {:.3g}", problem_.viscosity + extra));
     if (!settled(iterate(x, extra, std::nullopt, {10, 1e-2}), 2e-2)) return false;
-    furthest_ = {route_->solution(x), extra};
+    Solution solution = route_->solution(x);
+    unresolved_ = !settings_.thorough &&
+                  negativity(run_.comm(), problem_, plan_, solution) > plausible_negativity;
+    if (unresolved_) return false;
+    furthest_ = {std::move(solution), extra};
     return true;
   }
 
@@ -137,7 +145,7 @@ class LevelSolver {
       }
       THRONG_PETSC(VecCopy(before, x));
       factor = std::sqrt(std::max(factor, target / (target + extra)));
-      if (factor > 0.9) return false;
+      if (unresolved_ || factor > (settings_.thorough ? 0.9 : 0.75)) return false;
     }
     return extra == 0;
   }
@@ -151,16 +159,32 @@ class LevelSolver {
     return finish(x, from);
   }
 
+  /// Raises gamma for as long as the loss falls with it. Beyond that the level's resolution is
+  /// spent, and more weight only bends the solution to fit the points. Empty if it reaches the
+  /// plan's.
+  std::optional<double> raise_gamma(Vec x, double gamma, NewtonResult& result) {
+    double merit = HUGE_VAL;
+    // Beyond 1e14 the prior no longer steers the iteration.
+    for (; gamma < std::min(plan_.gamma / 2, 1e14); gamma *= 10) {
+      result = iterate(x, 0, gamma, {6, 3e-2});
+      const bool spent = result.merit > 0.7 * merit || result.length < 0.2;
+      if (result.reason == Reason::not_finite || exhausted() || (spent && gamma > 1e4))
+        return gamma;
+      merit = result.merit;
+    }
+    return std::nullopt;
+  }
+
   bool finish(Vec x, const Waypoint& from) {
     if (!lower_viscosity(x, from.extra_viscosity) && best_) return false;
-    // Beyond 1e12 the prior no longer steers the iteration.
-    for (double gamma = from.gamma.value_or(plan_.gamma);
-         gamma < std::min(plan_.gamma / 2, 1e12) && !exhausted(); gamma *= 10) {
-      iterate(x, 0, gamma, {6, 3e-2});
-    }
+    NewtonResult result;
+    const std::optional<double> gamma = raise_gamma(x, from.gamma.value_or(plan_.gamma), result);
     const int steps = options_.solver.step ? 1000 : settings_.thorough ? 40 : 20;
-    const NewtonResult result =
-        iterate(x, 0, std::nullopt, {steps, settings_.newton_tolerance, {}, settings_.thorough});
+    if (!gamma) {
+      result = iterate(x, 0, gamma, {steps, settings_.newton_tolerance, {}, settings_.thorough});
+    } else if (result.reason != Reason::not_finite) {
+      result.change *= result.length;  // What is left lies where the equations say little.
+    }
     if (result.reason == Reason::not_finite) return false;
 
     const auto timer = run_.profile().time(Phase::refinement);
@@ -168,6 +192,7 @@ class LevelSolver {
     level.inspection =
         inspect(run_.comm(), problem_, plan_, level.solution, options_.solver.tolerance);
     level.scales = scales_;
+    level.gamma = gamma;
     level.remaining = result.change;
     level.solved = settled(result, 0.1) && level.inspection.residual < plausible_residual &&
                    level.inspection.negativity < plausible_negativity;
@@ -196,7 +221,9 @@ class LevelSolver {
   Plan plan_;
   Problem problem_;
   Scales scales_;
+  int steps_ = 0;
   bool begun_ = false;
+  bool unresolved_ = false;  ///< Whether continuation has met the limit of this level's modes.
   std::unique_ptr<Route> route_;
   std::optional<Level> best_;
   std::optional<Waypoint> furthest_;

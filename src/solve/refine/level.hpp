@@ -27,8 +27,10 @@ struct Level {
   bool solved = false;   ///< Whether the iteration settled on something that looks like a solution.
   double remaining = 0;  ///< The relative change that more steps might still make.
   std::optional<Waypoint> furthest;  ///< If not solved, how far continuation came.
+  std::optional<double> gamma;       ///< If continuation stopped below the plan's.
   Scales scales;
   double seconds = 0;
+  int steps = 0;
 };
 
 struct LevelSettings {
