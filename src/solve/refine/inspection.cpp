@@ -26,6 +26,14 @@ struct FreshRows {
 
   [[nodiscard]] System::Inputs inputs() const { return {table, values, constants}; }
 
+  /// Collective.
+  [[nodiscard]] std::vector<Balance> where_inhabited(const Comm& comm, const Problem& problem) const {
+    const std::vector<bool> counts = inhabited(comm, problem, values);
+    std::vector<double> weights = sample.weights;
+    for (std::size_t i = 0; i < counts.size(); ++i) weights[i] *= counts[i] ? 1 : 0;
+    return balance(comm, problem, system, inputs(), weights);
+  }
+
   Sample sample;
   System system;
   Matrix table;
@@ -123,25 +131,20 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   const std::vector<int> modes = plan.modes();
   const Index limit = point_limit(problem.domain, comm.size());
   {
-    FreshRows inside(problem, equation_rows(problem),
+    const FreshRows inside(problem, equation_rows(problem),
                      quadrature(comm, problem.domain, modes, limit), solution);
     measure_fields(comm, problem, inside.values, result);
-    const std::vector<bool> counts = inhabited(comm, problem, inside.values);
-    for (std::size_t i = 0; i < counts.size(); ++i) inside.sample.weights[i] *= counts[i] ? 1 : 0;
-    for (Balance& b :
-         balance(comm, problem, inside.system, inside.inputs(), inside.sample.weights)) {
+    for (Balance& b : inside.where_inhabited(comm, problem)) {
       const std::size_t e = rows.size();
       rows.push_back({problem.equations[e].name, std::move(b), problem.fields[e].hidden});
     }
   }
   const std::size_t equations = rows.size();
   for (const Condition& condition : problem.conditions) {
-    const FreshRows face(
-        problem, {&condition.residual, 1},
-        quadrature(comm, problem.domain, modes, limit / 4, pin_at(problem.domain, condition.face)),
-        solution);
-    rows.push_back({condition.name,
-                    balance(comm, problem, face.system, face.inputs(), face.sample.weights)[0]});
+    const std::optional<Pin> pin = pin_at(problem.domain, condition.face);
+    const FreshRows face(problem, {&condition.residual, 1},
+                         quadrature(comm, problem.domain, modes, limit / 4, pin), solution);
+    rows.push_back({condition.name, face.where_inhabited(comm, problem)[0]});
   }
   settle_sizes(problem, rows, solution.constant_values(), tolerance, result);
 
