@@ -15,10 +15,13 @@ function(throng_test_properties name ranks)
 endfunction()
 
 # Runs a unittest module or class of this folder, which may import tests/program/support.py.
-# One that lacks its tools is reported as skipped.
+# One that lacks its tools is reported as skipped. SERIAL says that it mostly keeps one core busy.
 function(throng_python_test name module)
   add_test(NAME ${name} COMMAND ${THRONG_PYTHON} -B -m unittest ${module})
   throng_test_properties(${name} 2)
+  if(SERIAL IN_LIST ARGN)
+    set_tests_properties(${name} PROPERTIES PROCESSORS 1)
+  endif()
   set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "OK \\(skipped")
   set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT
     PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}:${PROJECT_SOURCE_DIR}/tests/program

@@ -1,6 +1,6 @@
 # The batch scripts, under plain mpirun and under a SLURM that a fixture starts on 127.0.0.1.
-throng_python_test(cluster.mpirun test_jobs.Mpirun)
-throng_python_test(cluster.report test_report)
+throng_python_test(cluster.mpirun test_jobs.Mpirun SERIAL)
+throng_python_test(cluster.report test_report SERIAL)
 throng_python_test(cluster.slurm test_jobs.Slurm)
 
 set(folder ${CMAKE_CURRENT_BINARY_DIR}/slurm)
