@@ -43,7 +43,7 @@ class Samples:
         return replace(self, axes=tuple(a for a in self.axes if a is not axis), values=values)
 
     def at(self, axis: Axis, index: int) -> Samples:
-        return self.without(axis, self.values.take(index, self.axes.index(axis)))
+        return self.without(axis, np.moveaxis(self.values, self.axes.index(axis), 0)[index])
 
     def integrated(self, axis: Axis) -> Samples:
         place = self.axes.index(axis)
