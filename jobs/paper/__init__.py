@@ -1,0 +1,2 @@
+"""The tables and figures of Mou, Yang and Zhou, "Numerical methods for mean field games based on
+Gaussian processes and Fourier features"."""
