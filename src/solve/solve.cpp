@@ -58,6 +58,8 @@ std::vector<const Problem*> forms_of(const Problem& problem, const Options& opti
   if (logarithmic == nullptr) return {&problem};
   if (options.solver.logarithm) return {*options.solver.logarithm ? logarithmic : &problem};
   if (bounds_accuracy(options) || options.ff.basis.any()) return {&problem};
+  // A kernel is at home with bumps, and polynomials with parabolas.
+  if (options.method == Method::gp && problem.viscosity > 0) return {&problem, logarithmic};
   return {logarithmic, &problem};
 }
 
@@ -134,8 +136,8 @@ void conclude(Run& run, const Problem& stated, const Options& options, const Lad
 }
 
 Outcome solve_form(Run& run, const Problem& stated, const Problem& problem, const Options& options,
-                   double work_limit, const std::optional<Checkpoint>& start) {
-  Ladder ladder(run, problem, options, work_limit);
+                   const Budget& budget, const std::optional<Checkpoint>& start) {
+  Ladder ladder(run, problem, options, budget);
   std::optional<Solution> guess;
   if (start && start->progress && &form_of(stated, start->current) == &problem) {
     ladder.resume(*start);
@@ -180,20 +182,20 @@ Outcome solve(const Comm& comm, const Problem& problem, const Options& options, 
   Run run(comm, options.limits, profile, observer);
   std::vector<const Problem*> forms = forms_of(problem, options);
   if (start && start->progress) run.history = start->history;
-  if (start && forms.size() > 1 && &form_of(problem, start->current) == &problem)
-    forms = {&problem};
+  // Go on in the form that the earlier run had come to.
+  if (start && forms.size() > 1 && &form_of(problem, start->current) == forms[1]) {
+    forms.erase(forms.begin());
+  }
 
   std::optional<Outcome> best;
   for (const Problem* form : forms) {
-    // A form that is not the last must leave the time for the next.
-    const bool last = form == forms.back();
-    const double work = default_work * comm.size();
-    if (forms.size() > 1) run.announce(last ? "solving for m itself" : "solving for log m");
-    Outcome next = solve_form(run, problem, *form, options,
-                              !last                 ? work / 16
-                              : options.limits.time ? HUGE_VAL
-                                                    : work,
-                              start);
+    Budget budget{options.limits.time ? HUGE_VAL : default_work * comm.size(), options.limits.time};
+    if (form != forms.back()) {
+      budget.work = default_work * comm.size() / 8;  // The next form may do better.
+      if (budget.seconds) *budget.seconds /= 2;
+    }
+    if (forms.size() > 1) run.announce(form == &problem ? "solving for m" : "solving for log m");
+    Outcome next = solve_form(run, problem, *form, options, budget, start);
     const bool over = next.status == Status::converged || next.status == Status::interrupted;
     if (over || !best || !best->solution || next.error_estimate < best->error_estimate) {
       best = std::move(next);

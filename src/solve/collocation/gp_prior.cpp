@@ -198,7 +198,8 @@ class GpPrior : public Prior {
         }
       }
       for (Index i = 0; tile.rows == tile.columns && i < tile.rows.size(); ++i) {
-        tile.values(i, i) += 1;
+        // The nugget does not cover the rounding in the constants' part.
+        tile.values(i, i) += 1 + 4e-15 * tile.values(i, i);
       }
     }
   }

@@ -43,8 +43,8 @@ Resolution widen(const Level& level) {
 
 }  // namespace
 
-Ladder::Ladder(Run& run, const Problem& problem, const Options& options, double work_limit)
-    : run_(run), problem_(problem), options_(options), work_limit_(work_limit) {
+Ladder::Ladder(Run& run, const Problem& problem, const Options& options, const Budget& budget)
+    : run_(run), problem_(problem), options_(options), budget_(budget) {
   const auto timer = run.profile().time(Phase::setup);
   state_.resolution = first_resolution(run.comm(), problem, options);
   state_.window_checked = !has_closed_window(problem) || bounds_accuracy(options);
@@ -91,10 +91,9 @@ Checkpoint Ladder::last_checkpoint() const {
 
 std::vector<double> Ladder::errors() const {
   std::vector<double> result = best_->errors;
-  if (state_.window_checked || best_->error() > options_.solver.tolerance) return result;
-  for (double& error : result) {
-    error = std::max(error, state_.window_error > 0 ? state_.window_error : HUGE_VAL);
-  }
+  if (state_.window_checked) return result;
+  const bool unknown = state_.window_error == 0 && best_->error() <= options_.solver.tolerance;
+  for (double& error : result) error = std::max(error, unknown ? HUGE_VAL : state_.window_error);
   return result;
 }
 
@@ -130,10 +129,10 @@ Level Ladder::learn_widths(Level level) {
   constexpr double cheap = 5e9;
   if (level.plan.fields[0].lengthscales.empty() || options_.solver.iterations) return level;
   const bool last = fixed(state_.resolution);
-  // The factors that suit the first level to be resolved carry over to the finer ones.
-  const auto resolved = [](const Level& l) { return l.solved && l.inspection.residual < 1e-3; };
-  const bool first = resolved(level) && !(previous_ && resolved(previous_->level));
-  if (!level.solved || !(last || (first && knob("LW", 1)))) return level;
+  // While more points gain, they are the cheaper way.
+  const bool stuck =
+      previous_ && level.inspection.residual > 0.75 * previous_->level.inspection.residual;
+  if (!level.solved || !(last || stuck)) return level;
   for (int f = 0; f < std::ssize(problem_.fields); ++f) {
     for (const double factor : {step, 1 / step}) {
       bool gained = false;
@@ -174,6 +173,11 @@ Rung Ladder::judge(Level level) {
   double factor = ratio < 0.7 ? std::clamp(3 * ratio / (1 - ratio), 0.1, 4.0) : 4;
   double floor = std::max({now.inspection.bias, now.inspection.negativity, now.remaining,
                            problem_.data_error, rounding});
+  // Every level shares what the nugget leaves unfitted.
+  if (now.plan.method == Method::gp) floor = std::max(floor, 50 * now.plan.fields[0].nugget);
+  if (now.plan.margin > 0 && !before.solved) {
+    state_.window_error = std::max(state_.window_error, rung.error() / 2);
+  }
   if (now.plan.margin != before.plan.margin) {
     // The same resolution on a wider window: what differs is the effect of closing it.
     state_.window_error = rung.error() / 2;
@@ -191,6 +195,7 @@ Rung Ladder::judge(Level level) {
                     now.inspection.negativity, now.remaining, now.solved, now.gamma.value_or(0),
                     now.plan.modes(0)[0], now.plan.modes(0).back(), now.plan.modes(1)[0],
                     now.plan.modes(1).back(), now.resolution.widths[0], now.resolution.widths[1]));
+  if (!now.solved) floor = std::max(floor, 1.0);
   if (!now.solved || !before.solved) factor = std::max(factor, 1.0);
   for (double& error : rung.errors) error = std::max(factor * error, floor);
   return rung;
@@ -202,10 +207,10 @@ std::optional<Halt> Ladder::obstacle(const Resolution& next, const Level& last) 
   const Cost cost = predict_cost(problem_, plan, run_.comm().size());
   refused_ = cost.sizes;
   if (cost.sizes.memory > run_.memory()) return Halt::memory;
-  if (cost.work > (plan.margin > last.plan.margin ? 8 : 1) * work_limit_) return Halt::work;
+  if (cost.work > (plan.margin > last.plan.margin ? 8 : 1) * budget_.work) return Halt::work;
   // A level that starts warm takes few steps, and the last one's time may have gone into failures.
   const double seconds = 3 * last.seconds / std::max(last.steps, 3) * cost.work / last.cost.work;
-  if (run_.time_limit() && last.seconds > 0.05 && run_.seconds() + seconds > *run_.time_limit()) {
+  if (budget_.seconds && last.seconds > 0.05 && run_.seconds() + seconds > *budget_.seconds) {
     return Halt::time;
   }
   return std::nullopt;
@@ -220,7 +225,7 @@ bool Ladder::change_route() {
   dense.solver.route = RouteKind::reduced;
   const Resolution next = first_resolution(run_.comm(), problem_, dense);
   const Cost cost = predict_cost(problem_, make_plan(problem_, options_, next), run_.comm().size());
-  if (cost.sizes.memory > run_.memory() || cost.work > work_limit_) return false;
+  if (cost.sizes.memory > run_.memory() || cost.work > budget_.work) return false;
   run_.note("The fft route stalled, so the reduced route took over.");
   state_.resolution = next;
   state_.failures = 0;

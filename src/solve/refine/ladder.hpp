@@ -34,10 +34,16 @@ struct LadderState {
   double window_error = 0;
 };
 
+/// What a ladder may spend.
+struct Budget {
+  double work = 0;                ///< On one step.
+  std::optional<double> seconds;  ///< Counted from the start of the run.
+};
+
 class Ladder {
  public:
-  /// The arguments outlive the ladder. No step may take more than `work_limit`.
-  Ladder(Run& run, const Problem& problem, const Options& options, double work_limit);
+  /// The arguments outlive the ladder.
+  Ladder(Run& run, const Problem& problem, const Options& options, const Budget& budget);
 
   /// Collective. Takes up an interrupted run.
   void resume(const Checkpoint& checkpoint);
@@ -75,7 +81,7 @@ class Ladder {
   Run& run_;
   const Problem& problem_;
   const Options& options_;
-  double work_limit_;
+  Budget budget_;
   LadderState state_;
   std::optional<Waypoint> warm_;
   Scales resumed_scales_;
