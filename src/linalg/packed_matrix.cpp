@@ -10,14 +10,43 @@
 
 namespace throng {
 
+namespace {
+
+constexpr Index square_side = 4;
+
+inline void transpose_square(const double* from, Index from_stride, double* to, Index to_stride) {
+#ifdef __AVX2__
+  for (Index i = 0; i < square_side; i += 2) {
+    const auto pairs = [&](Index j) {
+      return _mm256_loadu2_m128d(from + i + (j + 2) * from_stride, from + i + j * from_stride);
+    };
+    _mm256_storeu_pd(to + i * to_stride, _mm256_unpacklo_pd(pairs(0), pairs(1)));
+    _mm256_storeu_pd(to + (i + 1) * to_stride, _mm256_unpackhi_pd(pairs(0), pairs(1)));
+  }
+#else
+  for (Index i = 0; i < square_side; ++i) {
+    for (Index j = 0; j < square_side; ++j) to[j + i * to_stride] = from[i + j * from_stride];
+  }
+#endif
+}
+
+}  // namespace
+
 void transpose(ConstMatrixView from, MatrixView to) {
   // In bands, so that each cache line on either side is used up while it is near.
-  constexpr Index band = 32;
-  for (Index first = 0; first < from.columns; first += band) {
-    const Index last = std::min(from.columns, first + band);
-    for (Index i = 0; i < from.rows; ++i) {
-      for (Index j = first; j < last; ++j) to(j, i) = from(i, j);
+  constexpr Index band = 16;
+  const Index rows = from.rows - from.rows % square_side;
+  const Index columns = from.columns - from.columns % square_side;
+  for (Index first = 0; first < columns; first += band) {
+    const Index last = std::min(columns, first + band);
+    for (Index i = 0; i < rows; i += square_side) {
+      for (Index j = first; j < last; j += square_side) {
+        transpose_square(&from(i, j), from.stride, &to(j, i), to.stride);
+      }
     }
+  }
+  for (Index j = 0; j < from.columns; ++j) {
+    for (Index i = j < columns ? rows : 0; i < from.rows; ++i) to(j, i) = from(i, j);
   }
 }
 
@@ -45,12 +74,14 @@ constexpr Index vectors = lanes / 2;
 constexpr Index strip_rows = vectors * lanes;
 constexpr Index width = 6;
 constexpr Index line = 64 / sizeof(double);
+/// The pace at which the strips of the narrowest A together fetch `width` columns.
+constexpr Index fetch_pace = (width * strip_rows - 1) / PackedMatrix::strip + 1;
 static_assert(PackedMatrix::strip % strip_rows == 0);
 
-/// C += alpha A B for one strip of A and `width` columns of B. Meanwhile fetches as many
-/// numbers as those columns hold from `ahead`.
+/// C += alpha A B for one strip of A and `width` columns of B. Meanwhile fetches `pace` numbers
+/// from `ahead` for each column of A.
 inline void multiply_strip(double alpha, const double* a, const double* const* b, Index depth,
-                           double* c, Index stride, const double* ahead) {
+                           double* c, Index stride, const double* ahead, Index pace) {
   Lanes sum[width][vectors];
 #pragma GCC unroll 8
   for (Index j = 0; j < width; ++j) {
@@ -61,10 +92,8 @@ inline void multiply_strip(double alpha, const double* a, const double* const* b
       if (v * lanes % line == 0) __builtin_prefetch(c + j * stride + v * lanes);
     }
   }
-#pragma GCC unroll 4
-  for (Index p = 0; p < depth; ++p, a += strip_rows) {
+  const auto step = [&](Index p) __attribute__((always_inline)) {
     Lanes left[vectors];
-    __builtin_prefetch(ahead + width * p, 0, 2);
 #pragma GCC unroll 8
     for (Index v = 0; v < vectors; ++v) {
       left[v] = load(a + v * lanes);
@@ -76,7 +105,17 @@ inline void multiply_strip(double alpha, const double* a, const double* const* b
 #pragma GCC unroll 8
       for (Index v = 0; v < vectors; ++v) sum[j][v] = fused(left[v], right, sum[j][v]);
     }
+    a += strip_rows;
+  };
+  Index p = 0;
+  for (; p + 4 <= depth; p += 4) {
+    for (Index n = 0; n < 4 * fetch_pace; n += line) __builtin_prefetch(ahead + pace * p + n, 0, 2);
+    step(p);
+    step(p + 1);
+    step(p + 2);
+    step(p + 3);
   }
+  for (; p < depth; ++p) step(p);
 #pragma GCC unroll 8
   for (Index j = 0; j < width; ++j) {
 #pragma GCC unroll 8
@@ -120,9 +159,12 @@ void PackedMatrix::multiply_add(double alpha, ConstMatrixView b, MatrixView c,
     for (Index k = 0; k < width; ++k) right[k] = &b(0, std::min(j + k, columns.end - 1));
     for (Index i = 0; i < c.rows; i += strip_rows) {
       const MatrixView part = c.block({i, std::min(c.rows, i + strip_rows)}, columns);
+      // The first strips share the fetching of the next columns.
+      const Index fetched = i / strip_rows * fetch_pace;
+      const double* ahead = &b(0, columns.end) + (fetched < width ? fetched * columns_ : 0);
       const auto multiply = [&](MatrixView to) {
-        multiply_strip(alpha, a + i * columns_, right.data(), columns_, to.data, to.stride,
-                       &b(0, columns.end));
+        multiply_strip(alpha, a + i * columns_, right.data(), columns_, to.data, to.stride, ahead,
+                       fetched < width ? fetch_pace : 0);
       };
       if (part.rows == strip_rows && part.columns == width) {
         multiply(part);

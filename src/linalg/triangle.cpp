@@ -77,14 +77,16 @@ void Triangle::share_reflector(Index block, MatrixView panel) {
   Message& m = message(block);
   MPI_Wait(&m.request, MPI_STATUS_IGNORE);
   m.values.resize(std::max<std::size_t>(m.values.size(), count));
-  m.v = {m.values.data(), panel.rows, width, panel.rows};
+  const bool alone = comm_.size() == 1;
+  m.v = alone ? panel.column_block({0, width})
+              : MatrixView{m.values.data(), panel.rows, width, panel.rows};
   m.t = {m.values.data() + panel.rows * width, width, width, width};
   if (owns(block)) {
-    copy(panel.column_block({0, width}), m.v);
+    if (!alone) copy(panel.column_block({0, width}), m.v);
     fill(m.t, 0);
     make_reflector(strips_[block].view().column_block({0, width}), m.v, m.t, work_);
   }
-  if (comm_.size() == 1 || block + 1 == blocks()) return;
+  if (alone || block + 1 == blocks()) return;
   MPI_Ibcast(m.values.data(), static_cast<int>(count), MPI_DOUBLE, owner(block), comm_.get(),
              &m.request);
 }

@@ -24,6 +24,7 @@ std::optional<double> read_number(const std::string& path) {
 std::optional<double> read_entry(const std::string& path, const std::string& key) {
   std::ifstream file(path);
   for (std::string line; std::getline(file, line);) {
+    if (!line.starts_with(key)) continue;
     std::istringstream words(line);
     std::string word;
     double value = 0;
@@ -48,11 +49,14 @@ constexpr Hierarchy version_2{"/sys/fs/cgroup", "/memory.max", "/memory.current"
 
 /// The room under one group's limit. Cached files count as room, since the kernel drops them.
 double room_in(const std::string& folder, const Hierarchy& names) {
+  // Version 1 writes the largest multiple of a page where there is no limit.
+  const double limit = read_number(folder + names.limit).value_or(unlimited);
+  if (limit > 0x1p62) return unlimited;
   const std::string statistics = folder + "/memory.stat";
   const double used = read_number(folder + names.usage).value_or(0) -
                       read_entry(statistics, names.active_cache).value_or(0) -
                       read_entry(statistics, names.inactive_cache).value_or(0);
-  return read_number(folder + names.limit).value_or(unlimited) - std::max(used, 0.0);
+  return limit - std::max(used, 0.0);
 }
 
 /// The least room in a group and its ancestors. In a container only the topmost may be visible.
@@ -93,6 +97,7 @@ double address_space_room() {
 }
 
 int ranks_on_this_node(const Comm& comm) {
+  if (comm.size() == 1) return 1;
   MPI_Comm node = MPI_COMM_NULL;
   MPI_Comm_split_type(comm.get(), MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
   const int size = Comm(node).size();

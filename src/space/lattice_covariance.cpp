@@ -41,7 +41,7 @@ LatticeCovariance::LatticeCovariance(const Kernel& kernel, int field, const Func
   const Features& series = kernel.series();
   const std::vector<SeriesTerm> targets = series_terms(kernel, field, a, smooths(b, field));
   const Matrix origin = grid.points({0, 1});
-  FeatureTable at_origin(series, origin);
+  FeatureTable table(series, origin);
   struct Recipe {
     const FeatureAction* action;
     Matrix coefficients;
@@ -49,7 +49,7 @@ LatticeCovariance::LatticeCovariance(const Kernel& kernel, int field, const Func
   std::vector<Recipe> recipes;
   for (const SeriesTerm& source : series_terms(kernel, field, b, smooths(a, field))) {
     Matrix coefficients(1, series.size());
-    at_origin.add(source.action, std::vector{1.0}, {0, series.size()}, coefficients);
+    table.add(source.action, std::vector{1.0}, {0, series.size()}, coefficients);
     for (Index j = 0; j < series.size(); ++j) {
       coefficients(0, j) *= series.deviations[j] * series.deviations[j];
     }
@@ -64,7 +64,7 @@ LatticeCovariance::LatticeCovariance(const Kernel& kernel, int field, const Func
   }
   for (const Range run : batches(grid.size(), FeatureTable::batch)) {
     const Matrix points = grid.points(run);
-    FeatureTable table(series, points);
+    table.move_to(points);
     for (std::size_t n = 0; n < recipes.size(); ++n) {
       table.combine(*recipes[n].action, recipes[n].coefficients.values(),
                     std::span(couplings_[n].values).subspan(run.begin, run.size()));

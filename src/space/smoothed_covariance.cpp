@@ -23,9 +23,9 @@ std::vector<Piece> split(const Operator& op, std::optional<int> time) {
   return pieces;
 }
 
-Projections project(const Features& series, std::span<const SeriesTerm> terms,
+Projections project(const Features& series, FeatureTable& table, std::span<const SeriesTerm> terms,
                     const Functionals& set) {
-  FeatureTable table(series, set.points);
+  table.move_to(set.points);
   Projections projections;
   for (const SeriesTerm& term : terms) {
     Projection& projection = projections[{set.entries[term.entry].row, term.time_order}];
@@ -57,15 +57,16 @@ void weigh_and_total(const Features& series, Projections& projections) {
 /// smoothed operator with some order in time see of the sources. By that order, and smoothedness.
 using Coefficients = std::map<std::pair<int, bool>, Matrix>;
 
-void gather_sources(const Kernel& kernel, int field, std::span<const Functionals> sources,
-                    ConstMatrixView targets, Coefficients& wanted) {
+void gather_sources(const Kernel& kernel, FeatureTable& table, int field,
+                    std::span<const Functionals> sources, ConstMatrixView targets,
+                    Coefficients& wanted) {
   const bool with_plain = std::ranges::any_of(wanted, [](auto& w) { return w.first.second; });
   for (const Functionals& set : sources) {
     if (!with_plain && !smooths(set, field)) continue;
     const std::vector<SeriesTerm> terms = series_terms(kernel, field, set, with_plain);
     for (const Range run : batches(set.size(), FeatureTable::batch)) {
       const Functionals some = set.at(run);
-      Projections projections = project(kernel.series(), terms, some);
+      Projections projections = project(kernel.series(), table, terms, some);
       weigh_and_total(kernel.series(), projections);
       for (const auto& [source, projection] : projections) {
         for (auto& [target, sum] : wanted) {
@@ -135,6 +136,7 @@ std::vector<SeriesTerm> series_terms(const Kernel& kernel, int field, const Func
 SmoothedCovariance::SmoothedCovariance(const Kernel& kernel, int field, const Functionals& a,
                                        const Functionals& b)
     : kernel_(kernel),
+      table_(kernel.series()),
       a_(a),
       b_(b),
       a_terms_(series_terms(kernel, field, a, smooths(b, field))),
@@ -144,9 +146,9 @@ void SmoothedCovariance::add(double scale, Range down, Range across, MatrixView 
   if (a_terms_.empty() || b_terms_.empty()) return;
   const Functionals a = a_.at(down);
   const Functionals b = b_.at(across);
-  const Projections left = project(kernel_.series(), a_terms_, a);
+  const Projections left = project(kernel_.series(), table_, a_terms_, a);
   if (std::exchange(across_, across) != across) {
-    right_ = project(kernel_.series(), b_terms_, b);
+    right_ = project(kernel_.series(), table_, b_terms_, b);
     weigh_and_total(kernel_.series(), right_);
   }
   const bool timed = kernel_.domain().time_axis().has_value();
@@ -184,6 +186,7 @@ void add_smoothed_expansion(const Kernel& kernel, int field, std::span<const Fun
   const std::vector<SeriesTerm> terms =
       series_terms(kernel, field, wanted.view(), std::ranges::any_of(sources, smoothing));
   if (terms.empty()) return;
+  FeatureTable table(series);
   for (const Range chunk : batches(points.rows, timed ? 1024 : std::max<Index>(points.rows, 1))) {
     const ConstMatrixView targets = points.row_block(chunk);
     Coefficients coefficients;
@@ -191,9 +194,9 @@ void add_smoothed_expansion(const Kernel& kernel, int field, std::span<const Fun
       coefficients.try_emplace({term.time_order, term.smooths}, timed ? chunk.size() : 1,
                                series.size());
     }
-    gather_sources(kernel, field, sources, targets, coefficients);
+    gather_sources(kernel, table, field, sources, targets, coefficients);
     for (const Range run : batches(chunk.size(), FeatureTable::batch)) {
-      FeatureTable table(series, targets.row_block(run));
+      table.move_to(targets.row_block(run));
       for (const SeriesTerm& term : terms) {
         const Matrix& all = coefficients.at({term.time_order, term.smooths});
         add_series(table, series, term.action, timed ? all.view().row_block(run) : all.view(),

@@ -48,6 +48,7 @@ class SmoothedCovariance {
 
  private:
   const Kernel& kernel_;
+  FeatureTable table_;
   Functionals a_;
   Functionals b_;
   std::vector<SeriesTerm> a_terms_;

@@ -70,8 +70,8 @@ def times(*results: Result) -> str:
 def stationary(run: Runner) -> Iterator[Row]:
     """Each method stops as early as it may: fd once it is within the deck's tolerance of the
     solution of its own equations."""
-    fast, slow = run.best(fft(GAME, "40", 6), fd(GAME, 200, 2), of=7)
-    [settled] = run.best(fd(GAME, 200))
+    fast, slow = run.typical(fft(GAME, "40,32", 6), fd(GAME, 200, 2), of=9)
+    [settled] = run.typical(fd(GAME, 200))
     error = abs(fast.hbar - HBAR)
     yield Row("nonlocal.ini: fft to Hbar within 1e-10, against fd on 200^2 cells",
               slow.seconds() / fast.seconds(), 50, "x",
@@ -81,8 +81,8 @@ def stationary(run: Runner) -> Iterator[Row]:
 
 
 def horizon(run: Runner) -> Iterator[Row]:
-    fast, slow = run.best(fft(HORIZON, "40,20,20", 4), fd(HORIZON, 64, 2), of=5)
-    [settled] = run.best(fd(HORIZON, 64))
+    fast, slow = run.typical(fft(HORIZON, "40,20,20", 4), fd(HORIZON, 64, 2), of=5)
+    [settled] = run.typical(fd(HORIZON, 64))
     points = REFERENCE / "horizon_2d.csv"
     truth = column(points.read_text(), "m")
     by_fft, by_fd, by_settled_fd = (run.field(r, "m", points) for r in (fast, slow, settled))
@@ -96,8 +96,8 @@ def horizon(run: Runner) -> Iterator[Row]:
 
 def routes(run: Runner) -> Iterator[Row]:
     objective = "--gp.nugget=1e-8 --solver.penalty=1e8 --solver.route="
-    [fast] = run.best(gp(900, 4, objective + "reduced"), of=3)
-    [slow] = run.best(gp(900, 4, objective + "full"))
+    [fast] = run.typical(gp(900, 4, objective + "reduced"), of=3)
+    [slow] = run.typical(gp(900, 4, objective + "full"))
     gap = abs(fast.hbar - slow.hbar)
     later = slow.later_step_seconds() / fast.later_step_seconds()
     yield Row("GP at 900 points: reduced against full", slow.seconds() / fast.seconds(), 25, "x",
@@ -114,7 +114,7 @@ def kernels(run: Runner) -> Iterator[Row]:
         yield Row(f"{case}, over the dgemm rate", 100 * rates[key]["of_dgemm"], target, "%",
                   f"{rates[key]['gflops']:.0f} Gflop/s; {dgemm}")
     for layout in ("grid", "sobol"):
-        [result] = run.best(on(2, gp(2304, 3, f"--points.layout={layout}")))
+        [result] = run.typical(on(2, gp(2304, 3, f"--points.layout={layout}")))
         assembly, factorisation = result.seconds("assembly"), result.seconds("factorisation")
         yield Row(f"GP at 2,304 {layout} points: assembly over factorisation",
                   assembly / factorisation, 1, "",
@@ -125,7 +125,7 @@ def speedup(run: Runner) -> Iterator[Row]:
     for case, solve, target in (("GP at 4,096 points", GP_4096, 1.7),
                                 ("FF with 1,059 unknowns at 40,000 points", FF_1059, 1.7),
                                 ("fft on 96^3", FFT_96, 1.5)):
-        two, one = run.best(on(2, solve), solve, of=2)
+        two, one = run.typical(on(2, solve), solve, of=2)
         yield Row(f"2 ranks against 1: {case}", one.seconds() / two.seconds(), target, "x",
                   times(two, one), fault=within("Hbar on 2 ranks", abs(one.hbar - two.hbar), 1e-6))
 
@@ -133,7 +133,7 @@ def speedup(run: Runner) -> Iterator[Row]:
 def memory(run: Runner) -> Iterator[Row]:
     for case, solve in (("GP at 4,096 points", GP_4096),
                         ("FF with 6,003 unknowns", ff(31, 4096, 1)), ("fft on 96^3", FFT_96)):
-        four, one = run.best(on(4, solve), solve)
+        four, one = run.typical(on(4, solve), solve)
         yield Row(f"Largest rank's memory, 4 ranks over 1: {case}",
                   four.peak_bytes / one.peak_bytes, 0.5, "",
                   f"{four.peak_bytes / 1e6:.0f} MB against {one.peak_bytes / 1e6:.0f} MB",
@@ -143,7 +143,7 @@ def memory(run: Runner) -> Iterator[Row]:
 def growth(run: Runner) -> Iterator[Row]:
     for case, solves in (("FF", (FF_1059, ff(13, 4000, 2))),
                          ("fft", (FFT_96, fft(GAME_3D, "48,48,36")))):
-        many, few = run.best(*solves, of=2)
+        many, few = run.typical(*solves, of=2)
         yield Row(f"Ten times the points, by {case}: time", many.seconds() / few.seconds(), 15, "x",
                   f"{times(many, few)}, at {many.count('points'):,} and "
                   f"{few.count('points'):,} points", at_most=True)
@@ -154,7 +154,7 @@ def growth(run: Runner) -> Iterator[Row]:
 
 def large(case: str, solve: Solve, gigabytes: float) -> Callable[[Runner], Iterator[Row]]:
     def measure(run: Runner) -> Iterator[Row]:
-        [result] = run.best(on(2, solve))
+        [result] = run.typical(on(2, solve))
         steps = result.count("iterations")
         yield Row(f"{case}: memory in all", 2 * result.peak_bytes / 1e9, gigabytes, "GB",
                   f"{steps} step{'s' * (steps > 1)} in {times(result)}", at_most=True)

@@ -88,14 +88,16 @@ class Runner:
             raise BenchError(f"{shlex.join(solve.arguments())} stopped before its last step")
         return result
 
-    def best(self, *solves: Solve, of: int = 1) -> list[Result]:
-        """The fastest run of each. They take turns, so that a slow spell falls on them all."""
+    def typical(self, *solves: Solve, of: int = 1) -> list[Result]:
+        """The median run of each, or the faster of two. They take turns, so that a slow spell
+        of the machine falls on them all."""
         for turn in range(of):
             for solve in solves:
                 if len(self.results.get(solve, [])) <= turn:
                     result = self._solve(solve)
                     self.results.setdefault(solve, []).append(result)
-        return [min(self.results[solve][:of], key=Result.seconds) for solve in solves]
+        return [sorted(self.results[solve][:of], key=Result.seconds)[(of - 1) // 2]
+                for solve in solves]
 
     def field(self, result: Result, name: str, points: Path) -> list[float]:
         arguments = ["eval", str(result.folder / "solution.h5"), "--points", str(points)]

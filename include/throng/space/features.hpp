@@ -6,6 +6,7 @@
 /// features all have this form; feature_families.hpp lists them.
 #pragma once
 
+#include <array>
 #include <complex>
 #include <map>
 #include <span>
@@ -60,7 +61,10 @@ class FeatureTable {
  public:
   static constexpr Index batch = 128;
 
-  FeatureTable(const Features& features, ConstMatrixView points);
+  explicit FeatureTable(const Features& features, ConstMatrixView points = {});
+
+  /// Cheaper than a new table.
+  void move_to(ConstMatrixView points);
 
   /// out(i, j) += weights[i] (action on member members.begin + j)(point i).
   void add(const FeatureAction& action, std::span<const double> weights, Range members,
@@ -71,13 +75,24 @@ class FeatureTable {
                std::span<double> out);
 
  private:
+  struct Waves {
+    bool current = false;
+    Matrix values;
+  };
+
+  void find_factors();
   /// The cosines, then the sines, of every wave. Under an integral only time is left in the phase.
   const Matrix& waves(bool integral);
+  void multiply_factors(ConstMatrixView offsets, MatrixView out);
   const Matrix& polynomials(const MultiIndex& orders);
 
   const Features& features_;
   ConstMatrixView points_;
-  std::map<bool, Matrix> waves_;
+  /// If few frequencies occur along the axes: each with its axis, and those that make up each wave.
+  std::vector<std::pair<int, double>> frequencies_;
+  std::vector<std::vector<int>> factors_;
+  Matrix factor_values_;
+  std::array<Waves, 2> waves_;
   std::map<MultiIndex, Matrix> polynomials_;
 };
 

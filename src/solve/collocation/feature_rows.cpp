@@ -1,7 +1,5 @@
 #include "feature_rows.hpp"
 
-#include <numeric>
-
 #include "throng/linalg/dense_matrix.hpp"
 #include "throng/linalg/tsqr.hpp"
 
@@ -15,6 +13,7 @@ class RowWriter {
       : fields_(fields), read_(rows.fields) {
     for (Index f = read_.begin; f < read_.end; ++f) {
       first_.push_back(first_.back() + fields[f].features.size());
+      tables_.emplace_back(fields[f].features);
     }
     target_ = first_.back() + rows.constants;
   }
@@ -25,11 +24,12 @@ class RowWriter {
   /// Row e at point i of `set`, from patch p, becomes row e set.size() + i of `out`, whose columns
   /// are the runs side by side.
   void write(std::size_t p, const Functionals& set, ConstMatrixView target,
-             std::span<const Range> runs, MatrixView out) const {
+             std::span<const Range> runs, MatrixView out) {
     fill(out, 0);
     for (Index f = read_.begin; f < read_.end; ++f) {
       const Range own{first_[f - read_.begin], first_[f - read_.begin + 1]};
-      FeatureTable table(fields_[f].features, set.points);
+      FeatureTable& table = tables_[f - read_.begin];
+      table.move_to(set.points);
       const std::vector<int> entries = set.reading(static_cast<int>(f));
       for_each_part(runs, own, [&](Range part, Index place) {
         for (const int k : entries) {
@@ -74,12 +74,13 @@ class RowWriter {
 
   std::span<const FieldFeatures> fields_;
   Range read_;
+  std::vector<FeatureTable> tables_;
   std::vector<Index> first_{0};
   Index target_ = 0;
 };
 
 /// Collective. The sums' rows whole, one a column.
-Matrix sum_rows(const Comm& comm, const RowWriter& writer, const LinearRows& rows) {
+Matrix sum_rows(const Comm& comm, RowWriter& writer, const LinearRows& rows) {
   const Range all{0, writer.columns()};
   Matrix sums(all.size(), std::ssize(rows.sums));
   for (Index s = 0; s < sums.columns(); ++s) {
@@ -87,11 +88,15 @@ Matrix sum_rows(const Comm& comm, const RowWriter& writer, const LinearRows& row
       const Patch& patch = *rows.blocks[p].patch;
       const Matrix& weights = rows.sums[s].weights[p];
       if (weights.columns() == 0) continue;
+      Matrix storage(std::min(patch.size(), FeatureTable::batch), all.size());
       for (const Range run : batches(patch.size(), FeatureTable::batch)) {
-        Matrix terms(run.size(), all.size());
+        const MatrixView terms = storage.view().row_block({0, run.size()});
         writer.write(p, patch.covector(patch.sample.points, weights).at(run), {}, {&all, 1}, terms);
         for (Index j = 0; j < all.size(); ++j) {
-          sums(j, s) += std::reduce(terms.column(j).begin(), terms.column(j).end());
+          double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(16)
+          for (Index i = 0; i < terms.rows; ++i) sum += terms(i, j);
+          sums(j, s) += sum;
         }
       }
     }
@@ -141,7 +146,7 @@ class Panel {
 };
 
 /// The ranks of a grid row pool their points of a block, some at a time, and each adds its columns.
-void add_block(const RowWriter& writer, std::size_t p, const LinearRows::Block& block, Tsqr& tsqr,
+void add_block(RowWriter& writer, std::size_t p, const LinearRows::Block& block, Tsqr& tsqr,
                Panel& panel) {
   constexpr Index pooled = 4096;
   const Comm& row = tsqr.grid_row();
@@ -180,7 +185,7 @@ std::vector<double> solve_feature_rows(const Context& context,
                                        const LinearRows& rows, std::span<const double> damping) {
   const auto timer = context.profile.time(Phase::assembly);
   const Comm& comm = context.comm;
-  const RowWriter writer(fields, rows);
+  RowWriter writer(fields, rows);
   Tsqr tsqr(comm, writer.columns(),
             Tsqr::choose_grid_columns(rows.count(), writer.columns(), comm.size()));
   tsqr.reset(damping);

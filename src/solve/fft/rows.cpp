@@ -114,9 +114,16 @@ void Rows::add_product(const Coefficient& c, std::span<Complex> out) {
 }
 
 void Rows::add_transform(int row, std::span<Complex> out) {
+  if (entry(row) >= layout_.block()) {  // A constraint holds at one time, and needs only k = 0.
+    double sum = 0;
+    fold(residual_.column(row), {&sum, 1});
+    sum = grid_.comm().sum(sum);
+    if (layout_.root) out[layout_.position(entry(row), 0)] += normalisation_[0] * sum;
+    return;
+  }
   fft().put(residual_.column(row));
   fft().forward();
-  const Index waves = layout_.waves_with(entry(row));
+  const Index waves = layout_.waves;
   if (waves == 0) return;
   Complex* to = &out[layout_.position(entry(row), 0)];
   const Complex* from = fft().spectrum().data();

@@ -21,6 +21,7 @@ std::vector<Features> feature_cases() {
       mode_features({{interval, time_axis}}, {{false, true}, {1, 5}}, 2),
       mode_features({{circle, time_axis, interval}}, {{false, true, true}, {2, 2, 3}}, 2),
       mode_features({{circle, long_circle, circle}}, {{false, false, false}, {2, 2, 2}, true}, 2),
+      mode_features({{circle, time_axis, long_circle}}, {{false, false, false}, {3, 2, 3}}, 2),
       random_features({{time_axis, interval}}, 9, lengths, 1),
       random_features({{circle, long_circle}}, 10, lengths, 2)};
 }
