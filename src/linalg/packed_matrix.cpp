@@ -79,17 +79,19 @@ constexpr Index fetch_pace = (width * strip_rows - 1) / PackedMatrix::strip + 1;
 static_assert(PackedMatrix::strip % strip_rows == 0);
 
 /// C += alpha A B for one strip of A and `width` columns of B. Meanwhile fetches `pace` numbers
-/// from `ahead` for each column of A.
-inline void multiply_strip(double alpha, const double* a, const double* const* b, Index depth,
-                           double* c, Index stride, const double* ahead, Index pace) {
+/// from `ahead` for each column of A, and A and C themselves if they are `distant`.
+template <bool distant>
+[[gnu::always_inline]] inline void multiply_strip(double alpha, const double* a,
+                                                  const double* const* b, Index depth, MatrixView c,
+                                                  const double* ahead, Index pace) {
   Lanes sum[width][vectors];
 #pragma GCC unroll 8
   for (Index j = 0; j < width; ++j) {
-    __builtin_prefetch(c + j * stride + strip_rows - 1);
+    if (distant) __builtin_prefetch(&c(strip_rows - 1, j));
 #pragma GCC unroll 8
     for (Index v = 0; v < vectors; ++v) {
       sum[j][v] = broadcast(0);
-      if (v * lanes % line == 0) __builtin_prefetch(c + j * stride + v * lanes);
+      if (distant && v * lanes % line == 0) __builtin_prefetch(&c(v * lanes, j));
     }
   }
   const auto step = [&](Index p) __attribute__((always_inline)) {
@@ -97,7 +99,7 @@ inline void multiply_strip(double alpha, const double* a, const double* const* b
 #pragma GCC unroll 8
     for (Index v = 0; v < vectors; ++v) {
       left[v] = load(a + v * lanes);
-      if (v * lanes % line == 0) __builtin_prefetch(a + v * lanes + 8 * strip_rows);
+      if (distant && v * lanes % line == 0) __builtin_prefetch(a + v * lanes + 8 * strip_rows);
     }
 #pragma GCC unroll 8
     for (Index j = 0; j < width; ++j) {
@@ -120,8 +122,41 @@ inline void multiply_strip(double alpha, const double* a, const double* const* b
   for (Index j = 0; j < width; ++j) {
 #pragma GCC unroll 8
     for (Index v = 0; v < vectors; ++v) {
-      double* to = c + j * stride + v * lanes;
+      double* to = &c(v * lanes, j);
       store(fused(broadcast(alpha), sum[j][v], load(to)), to);
+    }
+  }
+}
+
+/// The same for a block of C that is too short or too narrow.
+[[gnu::noinline]] void multiply_edge(double alpha, const double* a, const double* const* b,
+                                     Index depth, MatrixView c) {
+  std::array<double, strip_rows * width> storage{};
+  const MatrixView whole{storage.data(), c.rows, c.columns, strip_rows};
+  multiply_strip<false>(alpha, a, b, depth, whole, a, 0);
+  for (Index j = 0; j < c.columns; ++j) {
+    for (Index i = 0; i < c.rows; ++i) c(i, j) += whole(i, j);
+  }
+}
+
+template <bool distant>
+void multiply_strips(double alpha, const double* a, ConstMatrixView b, MatrixView c) {
+  for (Index j = 0; j < c.columns; j += width) {
+    const Range columns{j, std::min(c.columns, j + width)};
+    std::array<const double*, width> right{};  // Missing columns repeat the last.
+    for (Index k = 0; k < width; ++k) right[k] = &b(0, std::min(j + k, columns.end - 1));
+    // The first strips share the fetching of the next columns.
+    const double* ahead = &b(0, columns.end);
+    Index i = 0;
+    for (; i + strip_rows <= c.rows && columns.size() == width; i += strip_rows) {
+      const Index pace = i < PackedMatrix::strip ? fetch_pace : 0;
+      multiply_strip<distant>(alpha, a + i * b.rows, right.data(), b.rows,
+                              c.block({i, i + strip_rows}, columns), ahead, pace);
+      ahead += pace * b.rows;
+    }
+    for (; i < c.rows; i += strip_rows) {
+      multiply_edge(alpha, a + i * b.rows, right.data(), b.rows,
+                    c.block({i, std::min(c.rows, i + strip_rows)}, columns));
     }
   }
 }
@@ -139,44 +174,24 @@ void PackedMatrix::assign(Transpose transposed, ConstMatrixView a) {
     const MatrixView to{&storage_[offset_ + run.begin * columns_], strip_rows, columns_,
                         strip_rows};
     if (run.size() < strip_rows) fill(to, 0);
-    if (transposed == Transpose::no) {
-      if (run.size() < strip_rows) copy(a.row_block(run), to);
-      for (Index j = 0; j < columns_ && run.size() == strip_rows; ++j) {
+    if (transposed == Transpose::yes) {
+      transpose(a.column_block(run), to);
+    } else if (run.size() < strip_rows) {
+      copy(a.row_block(run), to);
+    } else {
+      for (Index j = 0; j < columns_; ++j) {
         for (Index i = 0; i < strip_rows; i += lanes) store(load(&a(run.begin + i, j)), &to(i, j));
       }
-    } else {
-      transpose(a.column_block(run), to);
     }
   }
 }
 
 void PackedMatrix::multiply_add(double alpha, ConstMatrixView b, MatrixView c,
                                 Index first_row) const {
-  const double* a = &storage_[offset_ + first_row * columns_];
-  for (Index j = 0; j < c.columns; j += width) {
-    const Range columns{j, std::min(c.columns, j + width)};
-    std::array<const double*, width> right{};  // Missing columns repeat the last.
-    for (Index k = 0; k < width; ++k) right[k] = &b(0, std::min(j + k, columns.end - 1));
-    for (Index i = 0; i < c.rows; i += strip_rows) {
-      const MatrixView part = c.block({i, std::min(c.rows, i + strip_rows)}, columns);
-      // The first strips share the fetching of the next columns.
-      const Index fetched = i / strip_rows * fetch_pace;
-      const double* ahead = &b(0, columns.end) + (fetched < width ? fetched * columns_ : 0);
-      const auto multiply = [&](MatrixView to) {
-        multiply_strip(alpha, a + i * columns_, right.data(), columns_, to.data, to.stride, ahead,
-                       fetched < width ? fetch_pace : 0);
-      };
-      if (part.rows == strip_rows && part.columns == width) {
-        multiply(part);
-        continue;
-      }
-      std::array<double, strip_rows * width> edge{};
-      const MatrixView whole{edge.data(), part.rows, part.columns, strip_rows};
-      copy(part, whole);
-      multiply(whole);
-      copy(whole, part);
-    }
-  }
+  // With narrow vectors, fetching costs more than it saves on a thin A or on a few columns of C.
+  const bool distant = lanes > 4 || (c.columns > width && columns_ > 100);
+  const auto multiply = distant ? multiply_strips<true> : multiply_strips<false>;
+  multiply(alpha, &storage_[offset_ + first_row * columns_], b, c);
   PetscLogFlops(2.0 * c.rows * c.columns * columns_);
 }
 

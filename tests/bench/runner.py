@@ -65,13 +65,16 @@ class Runner:
         self._build = build
         self._scratch = scratch
         self._launcher = shlex.split(os.environ.get("THRONG_MPIRUN", "mpirun"))
+        # Open MPI would wait two seconds after each exit 3.
+        self._environment = {"OMPI_MCA_odls_base_sigkill_timeout": "0", **os.environ}
         self.results: dict[Solve, list[Result]] = {}
 
     def _launch(self, ranks: int, program: str, arguments: list[str], codes: set[int]) -> str:
         command = [*self._launcher, "-n", str(ranks), str(self._build / program), *arguments]
         try:
-            done = subprocess.run(command, cwd=ROOT, stdin=subprocess.DEVNULL, text=True,
-                                  capture_output=True, timeout=LONGEST_RUN, check=False)
+            done = subprocess.run(command, cwd=ROOT, env=self._environment, text=True,
+                                  stdin=subprocess.DEVNULL, capture_output=True,
+                                  timeout=LONGEST_RUN, check=False)
         except (OSError, subprocess.TimeoutExpired) as error:
             raise BenchError(str(error)) from error
         if done.returncode not in codes:
