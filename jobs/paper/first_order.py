@@ -16,7 +16,7 @@ SETTINGS: Settings = {
 }
 # m has a kink, so it wants a rough kernel or many modes.
 BEST: dict[str, Settings] = {
-    "gp": {"points.interior": 512, "gp.kernel.m": "matern52", "gp.lengthscale.u": 1},
+    "gp": {"points.interior": 512, "gp.kernel.m": "matern52", "gp.lengthscale": 1},
     "ff": {"points.interior": 4096, "solver.route": "fft"},
 }
 # The grid is finer than any of the solves, or it would miss the error beside the kink.

@@ -13,7 +13,7 @@ SETTINGS: Settings = {
     "ff.basis": "random", "ff.features": 200, "ff.lengthscale": 0.2, "ff.nugget": 1e-5,
     "points.layout": "random", "points.interior": 1200, "points.boundary": 200, "points.margin": 0,
     "solver.step": 0.1, "solver.iterations": 320, "solver.estimate": "no",
-    "solver.gamma": 1e4,  # The paper gives none.
+    "solver.gamma": 1,  # The paper gives none here. This is that of its first game.
 }
 BEST: dict[str, Settings] = {
     "GP": {"method.name": "gp", "solver.tolerance": 0.1},
@@ -34,8 +34,10 @@ def measure(run: Solved) -> list[str]:
         return ["diverged"]
     _, ours, true = densities(run)
     gap = ours - true
-    return [f"{np.linalg.norm(gap) / np.linalg.norm(true):.2%}", short(largest(gap)),
-            str(run.summary["unknowns"]), str(run.summary["iterations"])]
+    relative = [np.linalg.norm(gap[times]) / np.linalg.norm(true[times])
+                for times in (slice(None), slice(1))]
+    return [*(f"{100 * error:.3g}%" for error in relative), short(largest(gap)),
+            f"{run.summary['unknowns']:,}"]
 
 
 def draw(solver: Solver, runs: dict[str, dict[str, Solved]]) -> None:
@@ -78,4 +80,4 @@ def reproduce(solver: Solver) -> list[str]:
     rows = [[method, label.capitalize(), *measure(run)]
             for method, both in runs.items() for label, run in both.items()]
     return [table("Figure 4: the error of m in the planning problem, for which none is printed",
-                  ["", "", "Relative L²", "Largest", "Unknowns", "Steps"], rows)]
+                  ["", "", "Relative L²", "The same at t = 0", "Largest", "Unknowns"], rows)]

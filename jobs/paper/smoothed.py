@@ -16,12 +16,12 @@ SETTINGS: Settings = {
     "points.interior": 400, "solver.integrals": "sample", "solver.step": 1,
 }
 GAMMA = 1e-15
-# The least change to the printed settings that removes most of their error.
-REMEDIES: dict[str, tuple[str, Settings]] = {
-    "gp": ("With σ = 0.7 and η = 1e-10, on a grid",
-           {"gp.lengthscale": 0.7, "gp.nugget": 1e-10, "points.layout": "grid"}),
-    "ff": ("With exact integrals", {"solver.integrals": "exact"}),
-}
+# Changes to the printed settings that show where their error comes from.
+Remedy = tuple[str, Settings]
+WIDER: Remedy = ("On a grid, with σ = 0.7 and η = 1e-10",
+                 {"gp.lengthscale": 0.7, "gp.nugget": 1e-10})
+DENSER: Remedy = ("On a grid, with 1,600 points", {"points.interior": 1600})
+RICHER: Remedy = ("On a grid, with N = 5", {"ff.modes": 5})
 BEST: dict[str, Settings] = {"gp": {"solver.tolerance": 1e-4}, "ff": {"solver.tolerance": 1e-10}}
 
 
@@ -34,12 +34,14 @@ class Experiment:
     steps: int
     beta: dict[str, float]
     printed: dict[str, str]
+    remedies: dict[str, Remedy]
 
 
 EXPERIMENTS = [
-    Experiment(2, 0.1, 0.07881822152, 10, 36, {"gp": 1, "ff": 1}, {"gp": "8e-2", "ff": "8e-2"}),
+    Experiment(2, 0.1, 0.07881822152, 10, 36, {"gp": 1, "ff": 1}, {"gp": "8e-2", "ff": "8e-2"},
+               {"gp": WIDER, "ff": DENSER}),
     Experiment(3, 1, -0.97175029090, 2, 5, {"gp": 1e-2, "ff": 1},
-               {"gp": "1.34e-2", "ff": "4.96e-3"}),
+               {"gp": "1.34e-2", "ff": "4.96e-3"}, {"gp": WIDER, "ff": RICHER}),
 ]
 
 
@@ -88,14 +90,14 @@ def experiment(solver: Solver, case: Experiment) -> str:
     shown = {}
     for method, beta in case.beta.items():
         draws = [printed(method, f"draw{seed}", {"points.seed": seed}) for seed in range(DRAWS)]
-        remedy, changes = REMEDIES[method]
+        remedy, changes = case.remedies[method]
         runs = {
             "Printed settings, weights 1/γ and β/γ": draws,
             "Printed settings, weights 1/γ and 1/β": [
                 printed(method, "inverse", {"solver.beta": 1 / beta})],
             "Printed settings, weights γ and β": [
                 printed(method, "literal", {"solver.gamma": GAMMA, "solver.beta": beta})],
-            remedy: [printed(method, "remedy", changes)],
+            remedy: [printed(method, "remedy", {"points.layout": "grid", **changes})],
             "Best": [solve(f"{method}-best", {"method.name": method, **BEST[method]})],
         }
         rows.append([method.upper(), "Printed", case.printed[method]])
