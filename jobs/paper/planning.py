@@ -12,12 +12,12 @@ SETTINGS: Settings = {
     "gp.lengthscale": f"{2**-0.5},{5**-0.5}", "gp.nugget": 1e-5,
     "ff.basis": "random", "ff.features": 200, "ff.lengthscale": 0.2, "ff.nugget": 1e-5,
     "points.layout": "random", "points.interior": 1200, "points.boundary": 200, "points.margin": 0,
-    "solver.step": 0.1, "solver.iterations": 320, "solver.estimate": "no",
+    "solver.step": 0.1, "solver.iterations": 320, "solver.estimate": "no", "solver.logarithm": "no",
     "solver.gamma": 1,  # The paper gives none here. This is that of its first game.
 }
 BEST: dict[str, Settings] = {
     "GP": {"method.name": "gp", "solver.tolerance": 0.1},
-    "FF": {"method.name": "ff", "solver.tolerance": 0.1},
+    "FF": {"method.name": "ff", "solver.tolerance": 0.02},
 }
 
 

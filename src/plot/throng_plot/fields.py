@@ -146,7 +146,7 @@ def draw_residuals(result: Result) -> Figure | None:
             panel.semilogy(kept[0].points, sizes.values, color=COLOURS[0], linewidth=1)
             draw.frame_curves(panel, sizes)
         else:
-            top = draw.limits(sizes.values)[1]
-            norm = LogNorm(1e-3 * top, top)
+            low, top = draw.limits(sizes.values)
+            norm = LogNorm(np.clip(low, 1e-3 * top, 0.1 * top), top)
             draw.add_colour_bar(panel, draw.draw_map(panel, sizes, norm, "cividis"))
     return figure
