@@ -46,8 +46,8 @@ def fd(deck: str, cells: int, steps: int | None = None) -> Solve:
     return Solve(deck, f"--method.name=fd --fd.cells={cells}", steps=steps)
 
 
-GP_4096 = gp(4096, 2)
-FF_1059 = ff(13, 40000, 2)
+GP_4096 = gp(4096, 1)
+FF_1059 = ff(13, 40000, 1)
 FFT_96 = fft(GAME_3D, "96")
 
 
@@ -70,12 +70,13 @@ def times(*results: Result) -> str:
 def stationary(run: Runner) -> Iterator[Row]:
     """Each method stops as early as it may: fd once it is within the deck's tolerance of the
     solution of its own equations."""
-    fast, slow = run.typical(fft(GAME, "40,32", 6), fd(GAME, 200, 2), of=9)
-    [settled] = run.typical(fd(GAME, 200))
+    fast, slow, settled_fft, settled = run.typical(
+        fft(GAME, "40,32", 6), fd(GAME, 200, 2), fft(GAME, "40,32"), fd(GAME, 200), of=11)
     error = abs(fast.hbar - HBAR)
     yield Row("nonlocal.ini: fft to Hbar within 1e-10, against fd on 200^2 cells",
               slow.seconds() / fast.seconds(), 50, "x",
-              f"{times(fast, slow)}; Hbar off by {error:.1e} and {abs(slow.hbar - HBAR):.1e}",
+              f"{times(fast, slow)}; Hbar off by {error:.1e} and {abs(slow.hbar - HBAR):.1e}; "
+              f"{settled.seconds() / settled_fft.seconds():.0f} x if both go on to rounding",
               fault=within("fft's Hbar", error, 1e-10)
               or within("fd's unfinished Hbar", abs(slow.hbar - settled.hbar), 1e-6))
 
@@ -141,7 +142,7 @@ def memory(run: Runner) -> Iterator[Row]:
 
 
 def growth(run: Runner) -> Iterator[Row]:
-    for case, solves in (("FF", (FF_1059, ff(13, 4000, 2))),
+    for case, solves in (("FF", (FF_1059, ff(13, 4000, 1))),
                          ("fft", (FFT_96, fft(GAME_3D, "48,48,36")))):
         many, few = run.typical(*solves, of=2)
         yield Row(f"Ten times the points, by {case}: time", many.seconds() / few.seconds(), 15, "x",

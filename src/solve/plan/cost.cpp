@@ -36,8 +36,12 @@ Cost collocation_cost(const Problem& problem, const Plan& plan, int ranks) {
   const double copies = plan.method == Method::gp || plan.fields[0].nugget > 0 ? 20 : 3;
   const double each = word * (2 * plan.domain.size() + copies * operators +
                               static_cast<double>(system.entries().size()) + 4);
-  Cost cost{{plan.method, plan.route, whole(points), whole(rows),
-             each * (points + static_cast<double>(plan.points.quadrature)) / ranks}};
+  // The points of a rule for integrals see only the fields' values.
+  const double each_in_rule =
+      word * (plan.domain.size() + (copies + 1) * static_cast<double>(plan.fields.size()) + 4);
+  const double in_rule = static_cast<double>(plan.points.quadrature) * each_in_rule;
+  Cost cost{
+      {plan.method, plan.route, whole(points), whole(rows), (each * points + in_rule) / ranks}};
   if (plan.route == RouteKind::full) {
     const double order = rows / system.rows() * operators;
     cost.sizes.unknowns = whole(order);
