@@ -45,6 +45,7 @@ class GameBuilder {
   };
   Density read_density(const Line& line, Face face);
   void add_horizon(int time);
+  void check_corner(const Expr& data, const Line& line, Face end);
   void add_terminal_cost(const Line& line, Face last);
   void add_planning(const Line& line, const Density& initial, Face last);
   void check_planning_masses(const Line& line, const Density& initial, const Density& terminal);

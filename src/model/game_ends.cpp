@@ -88,6 +88,7 @@ void GameBuilder::add_horizon(int time) {
   }
   const Density initial = read_density(*statement_.initial_density, {time, false});
   game_.initial_density = initial.value;
+  check_corner(initial.value, *statement_.initial_density, {time, false});
   add_condition("initial_density", {time, false}, density_ - initial.unknown);
   problem_.fields[Game::density].guess = initial.unknown;
   if (cost) return add_terminal_cost(*cost, {time, true});
@@ -95,6 +96,19 @@ void GameBuilder::add_horizon(int time) {
   refuse(section_,
          "a game with a time axis needs terminal_cost or terminal_density; for none, "
          "write 'terminal_cost = 0'");
+}
+
+void GameBuilder::check_corner(const Expr& data, const Line& line, Face end) {
+  for (const Face exit : game_.exits) {
+    const double edge = survey(pin(data, exit.axis, domain_.coordinate(exit)), domain_).magnitude();
+    const double share = edge / survey(data, domain_).magnitude();
+    if (!(share > 1e-6)) continue;
+    game_.jumps_at_exit = game_.jumps_at_exit || share > 1e-2;
+    problem_.warnings.push_back(fmt::format(
+        "{} is {:.2g} at the exit {}, where it must be 0; the solution jumps there at {}, which "
+        "bounds its accuracy near {:.1g}",
+        line.name, edge, domain_.text(exit), domain_.text(end), share));
+  }
 }
 
 void GameBuilder::add_terminal_cost(const Line& line, Face last) {
@@ -105,7 +119,9 @@ void GameBuilder::add_terminal_cost(const Line& line, Face last) {
   check_residual(line, cost, scope_, domain_, last);
   game_.terminal_cost = cost;
   add_condition("terminal_cost", last, u_ - cost);
-  if (cost.is_known()) problem_.fields[Game::value].guess = cost;
+  if (!cost.is_known()) return;
+  problem_.fields[Game::value].guess = cost;
+  check_corner(cost, line, last);
 }
 
 void GameBuilder::add_planning(const Line& line, const Density& initial, Face last) {

@@ -25,7 +25,7 @@ void require_memory(const Sizes& sizes, double spare) {
                         : sizes.route == RouteKind::fft ? "a coarser grid"
                                                         : "fewer ff.modes or points";
   throw InputError(fmt::format(
-      "{} points and {} unknowns need {} of memory on a rank, and {} is to be had; use more ranks, "
+      "{} points and {} unknowns need {} of memory on a rank, and {} is left beside the program itself; use more ranks, "
       "a higher limits.memory, or {}",
       sizes.points, sizes.unknowns, bytes(sizes.memory), bytes(std::max(spare, 0.0)), cheaper));
 }
@@ -131,7 +131,9 @@ void conclude(Run& run, const Problem& stated, const Options& options, const Lad
   if (stated.in_logarithms) outcome.choices.solver.logarithm = &problem != &stated;
   outcome.status = outcome.error_estimate <= tolerance ? Status::converged : Status::inaccurate;
   if (outcome.status == Status::inaccurate) {
-    outcome.message = advise(halt, ladder, options, check.conclusive);
+    outcome.message = problem.game && problem.game->jumps_at_exit
+                          ? "the solution jumps at an exit: make the initial density and the terminal cost vanish there"
+                          : advise(halt, ladder, options, check.conclusive);
   }
 }
 

@@ -56,10 +56,10 @@ class Result:
 
 class Case(unittest.TestCase):
     def solve(self, deck, options="", ranks=2, codes=(0,)):
-        """`deck` names a file of input/ or of decks/ here. Options go without their dashes."""
+        """`deck` is a path, or a name in input/ or decks/. Options go without their dashes."""
         scratch = tempfile.TemporaryDirectory()
         self.addCleanup(scratch.cleanup)
-        path = ROOT / f"input/{deck}.ini"
+        path = deck if isinstance(deck, Path) else ROOT / f"input/{deck}.ini"
         path = path if path.exists() else Path(__file__).parent / f"decks/{deck}.ini"
         words = [MPIEXEC, "-n", str(ranks), THRONG, "solve", path, f"--output.dir={scratch.name}"]
         words += [f"--{option}" for option in options.split()]

@@ -56,6 +56,8 @@ struct Game {
   std::vector<Face> exits;  ///< The absorbing walls.
   bool inviscid = false;
   bool ergodic = false;
+  /// Whether the data in time contradict an exit, so that the solution jumps where they meet.
+  bool jumps_at_exit = false;
   /// dF/dm - dH/dm, as far as they depend on m at the point itself, if they do.
   std::optional<Expr> coupling_slope;
 };

@@ -18,10 +18,6 @@ namespace throng {
 /// A count, rounded up, and cut off far beyond what any machine holds.
 inline Index whole(double count) { return static_cast<Index>(std::min(std::ceil(count), 1e15)); }
 
-inline double knob(const char* n, double d) {
-  const char* v = getenv(n);
-  return v ? atof(v) : d;
-}
 struct Resolution {
   Method method = Method::ff;
   RouteKind route = RouteKind::reduced;

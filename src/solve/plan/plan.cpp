@@ -88,7 +88,7 @@ class Planner {
       field.kernels = options_.gp.kernel(name(f)).value_or(std::vector<KernelKind>(axes_));
       const double usual = plan_.route == RouteKind::full ? 1e-8
                            : inviscid()                   ? 1e-10
-                                                          : knob("ETA", 2e-12);
+                                                          : 2e-12;
       field.nugget = options_.gp.nugget(name(f)).value_or(usual);
     }
     if (plan_.method != Method::ff) return field;

@@ -15,7 +15,7 @@ namespace {
 class Probing {
  public:
   Probing(const Comm& comm, const Level& level)
-      : comm_(comm), solution_(level.solution), modes_(level.plan.modes()) {}
+      : comm_(comm), solution_(level.solution), modes_(level.plan.modes()), rule_(level.plan.points.quadrature) {}
 
   /// The lowest and highest value, in a domain or on one of its faces.
   [[nodiscard]] std::pair<double, double> range(const Expr& e, const Domain& domain,
@@ -28,6 +28,20 @@ class Probing {
     }
     comm_.max(extremes);
     return {-extremes[0], extremes[1]};
+  }
+
+  /// The mass at one time: exactly, unless the unknown is its logarithm.
+  [[nodiscard]] double mass(const Expr& m, std::optional<double> time) const {
+    if (!m.as_probe()) return integral(System({&m, 1}), time);
+    const Domain& domain = solution_.domain;
+    Operator op = Operator::value(Game::density, domain.size());
+    op.filter.integral = true;
+    Matrix point(comm_.root() ? 1 : 0, domain.size());
+    for (int a = 0; a < domain.size() && comm_.root(); ++a) {
+      point(0, a) = domain[a].spatial() ? domain[a].low : time.value_or(0);
+    }
+    const Matrix value = solution_.apply({&op, 1}, point);
+    return comm_.sum(comm_.root() ? value(0, 0) : 0);
   }
 
   /// The integral over space, or over a face of it, at one time.
@@ -43,14 +57,14 @@ class Probing {
       domain.axes[face->axis].low = domain.axes[face->axis].high = domain.coordinate(*face);
       modes[face->axis] = 0;
     }
-    const Sample rule = quadrature(comm_, domain, modes, limit(), pin);
+    const Sample rule = quadrature(comm_, domain, modes, std::max(limit(), std::min<Index>(rule_, 1 << 17)), pin);
     const Matrix v = values(system, rule);
     return measure * comm_.sum(std::inner_product(rule.weights.begin(), rule.weights.end(),
                                                   v.values().begin(), 0.0));
   }
 
  private:
-  [[nodiscard]] Index limit() const { return solution_.domain.size() > 4 ? 1 << 14 : 1 << 17; }
+  [[nodiscard]] Index limit() const { return solution_.domain.size() > 4 ? 1 << 12 : 1 << 17; }
 
   [[nodiscard]] Matrix values(const System& system, const Sample& sample) const {
     Matrix result(sample.points.rows(), 1);
@@ -63,16 +77,16 @@ class Probing {
   const Comm& comm_;
   const Solution& solution_;
   std::vector<int> modes_;
+  Index rule_;  ///< The points with which the solve took its integrals, if it names them.
 };
 
 /// Follows the mass through time, with what the source adds and the exits take.
 void audit_mass(const Probing& probe, const Problem& problem, const Expr& m, Diagnostics& result) {
   constexpr int spans = 10;
   const Game& game = *problem.game;
-  const System mass({&m, 1});
   const std::optional<int> axis = problem.domain.time_axis();
   if (!axis) {
-    result.mass = probe.integral(mass, std::nullopt);
+    result.mass = probe.mass(m, std::nullopt);
     return;
   }
   const System source({&game.source, 1});
@@ -87,7 +101,7 @@ void audit_mass(const Probing& probe, const Problem& problem, const Expr& m, Dia
     return time.low + time.length() * (1 - std::cos(std::numbers::pi * n / spans)) / 2;
   };
   const auto [nodes, weights] = gauss_rule(6);
-  result.mass = probe.integral(mass, time.low);
+  result.mass = probe.mass(m, time.low);
   result.mass_drift = 0;
   double added = 0;
   double exited = 0;
@@ -100,7 +114,7 @@ void audit_mass(const Probing& probe, const Problem& problem, const Expr& m, Dia
         exited += dt * probe.integral(fluxes[e], t, game.exits[e]);
       }
     }
-    const double drift = probe.integral(mass, edge(n + 1)) + exited - added - *result.mass;
+    const double drift = probe.mass(m, edge(n + 1)) + exited - added - *result.mass;
     result.mass_drift = std::max(*result.mass_drift, std::abs(drift));
   }
   if (!fluxes.empty()) result.mass_exited = exited;

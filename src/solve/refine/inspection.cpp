@@ -12,6 +12,18 @@ Index point_limit(const Domain& domain, int ranks) {
   return domain.size() > 4 ? 4096 : Index{150'000} * ranks;
 }
 
+/// Modes whose quadrature has some 8,000 points on a line, or 100,000 in more dimensions.
+std::vector<int> dense_modes(const Plan& plan) {
+  constexpr std::array least{3600, 140, 20, 6};
+  std::vector<int> modes = plan.modes();
+  for (int a = 0; a < std::ssize(modes) && modes.size() <= least.size(); ++a) {
+    // Gauss's rule takes the square of its size to compute.
+    const int waves = least[modes.size() - 1];
+    modes[a] = std::max(modes[a], plan.domain[a].periodic() ? waves : std::min(waves * 3 / 2, 1200));
+  }
+  return modes;
+}
+
 double worse(double a, double b) { return std::isnan(b) ? HUGE_VAL : std::max(a, b); }
 
 /// Rows and their data at fresh points.
@@ -125,10 +137,10 @@ void settle_sizes(const Problem& problem, std::span<const Row> rows,
 }  // namespace
 
 Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
-                   const Solution& solution, double tolerance) {
+                   const Solution& solution, double tolerance, bool densely) {
   Inspection result;
   std::vector<Row> rows;
-  const std::vector<int> modes = plan.modes();
+  const std::vector<int> modes = densely ? dense_modes(plan) : plan.modes();
   const Index limit = point_limit(problem.domain, comm.size());
   {
     const FreshRows inside(problem, equation_rows(problem),
@@ -172,6 +184,39 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   }
   result.residual = std::max(result.residual, result.bias);
   return result;
+}
+
+bool overlooks_data(const Comm& comm, const Problem& problem, const Plan& plan, double tolerance) {
+  const auto differ = [&](std::span<const Expr> rows, std::optional<Face> face) {
+    const System system(rows);
+    const auto means = [&](std::span<const int> modes) {
+      const Sample rule = quadrature(comm, plan.domain, modes, point_limit(plan.domain, comm.size()),
+                                     pin_at(plan.domain, face));
+      const Matrix table = system.tabulate(rule.points);
+      Matrix sums(table.columns(), 2);  // Plain, and of squares.
+      for (Index c = 0; c < table.columns(); ++c) {
+        for (Index i = 0; i < table.rows(); ++i) {
+          sums(c, 0) += rule.weights[i] * table(i, c);
+          sums(c, 1) += rule.weights[i] * table(i, c) * table(i, c);
+        }
+      }
+      comm.sum(sums.values());
+      return sums;
+    };
+    const Matrix seen = means(plan.modes());
+    const Matrix all = means(dense_modes(plan));
+    for (Index c = 0; c < all.rows(); ++c) {
+      if (std::abs(all(c, 0) - seen(c, 0)) > tolerance * std::sqrt(all(c, 1)) ||
+          std::abs(all(c, 1) - seen(c, 1)) > tolerance * all(c, 1)) {
+        return true;
+      }
+    }
+    return false;
+  };
+  return differ(equation_rows(problem), std::nullopt) ||
+         std::ranges::any_of(problem.conditions, [&](const Condition& condition) {
+           return differ({&condition.residual, 1}, condition.face);
+         });
 }
 
 double negativity(const Comm& comm, const Problem& problem, const Plan& plan,

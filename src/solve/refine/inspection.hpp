@@ -20,9 +20,14 @@ struct Inspection {
   std::vector<double> constant_sizes;
 };
 
-/// Collective. `problem` has the plan's domain.
+/// Collective. `problem` has the plan's domain. The points suit the plan's modes, or if `densely`,
+/// are many more.
 Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
-                   const Solution& solution, double tolerance);
+                   const Solution& solution, double tolerance, bool densely = false);
+
+/// Collective. Whether the known functions have detail, such as a narrow spike, that only a dense
+/// inspection would see.
+bool overlooks_data(const Comm& comm, const Problem& problem, const Plan& plan, double tolerance);
 
 /// Collective. Inspection::negativity alone.
 double negativity(const Comm& comm, const Problem& problem, const Plan& plan,

@@ -60,10 +60,8 @@ void Ladder::resume(const Checkpoint& checkpoint) {
               make_plan(problem_, options_, *progress.previous),
               {},
               *checkpoint.previous};
-  Problem widened = problem_;
-  widened.domain = level.plan.domain;
-  level.inspection =
-      inspect(run_.comm(), widened, level.plan, level.solution, options_.solver.tolerance);
+  level.inspection = inspect(run_.comm(), on_domain(problem_, level.plan.domain), level.plan,
+                             level.solution, options_.solver.tolerance, state_.dense);
   level.cost = predict_cost(problem_, level.plan, run_.comm().size());
   level.solved = progress.previous_solved;
   best_ = previous_ = Rung{std::move(level), progress.previous_errors};
@@ -114,7 +112,7 @@ LevelSettings Ladder::settings() const {
   const bool last = fixed(state_.resolution);
   const double tolerance = last ? 1e-12 : std::clamp(options_.solver.tolerance / 100, 1e-13, 1e-3);
   return {state_.level, tolerance, last || state_.failures >= 2, resumed_scales_,
-          [this](const Waypoint& now, const Scales& scales) { return checkpoint(now, scales); }};
+          [this](const Waypoint& now, const Scales& scales) { return checkpoint(now, scales); }, state_.dense};
 }
 
 Level Ladder::solve() {
@@ -187,18 +185,25 @@ Rung Ladder::judge(Level level) {
   } else if (!(ratio < 0.8) || !now.solved) {
     floor = std::max(floor, now.inspection.residual);
   }
-  if (knob("V", 0))
-    run_.announce(
-        fmt::format("DBG d {:.1e} {:.1e} res {:.1e} bias {:.1e} neg {:.1e} rem {:.1e} solved {} "
-                    "gamma {:.0e} modes {} {} | {} {} w {:.2f} {:.2f}",
-                    rung.errors[0], rung.errors[1], now.inspection.residual, now.inspection.bias,
-                    now.inspection.negativity, now.remaining, now.solved, now.gamma.value_or(0),
-                    now.plan.modes(0)[0], now.plan.modes(0).back(), now.plan.modes(1)[0],
-                    now.plan.modes(1).back(), now.resolution.widths[0], now.resolution.widths[1]));
   if (!now.solved) floor = std::max(floor, 1.0);
   if (!now.solved || !before.solved) factor = std::max(factor, 1.0);
   for (double& error : rung.errors) error = std::max(factor * error, floor);
   return rung;
+}
+
+/// Before a level is accepted: levels agree all too well on data that none of them has seen.
+void Ladder::look_closer(Rung& rung) {
+  const auto timer = run_.profile().time(Phase::estimate);
+  Level& level = rung.level;
+  const double tolerance = options_.solver.tolerance;
+  if (state_.dense || !overlooks_data(run_.comm(), problem_, level.plan, tolerance / 10)) return;
+  const Inspection closer = inspect(run_.comm(), on_domain(problem_, level.plan.domain), level.plan,
+                                    level.solution, tolerance, true);
+  state_.dense = closer.residual > std::max(3 * level.inspection.residual, tolerance / 10);
+  for (double& error : rung.errors) {
+    error = std::max(error, state_.dense ? closer.residual : closer.bias);
+  }
+  if (state_.dense) level.inspection = closer;
 }
 
 std::optional<Halt> Ladder::obstacle(const Resolution& next, const Level& last) {
@@ -258,7 +263,7 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
   const bool gained =
       !best_ || rung.error() < 0.8 * best_->error() ||
       (previous_ && level.inspection.residual < 0.7 * previous_->level.inspection.residual);
-  const bool unresolved = growth.tail > 1e-3 * std::min(rung.error(), 1.0) && growth.tail > 1e-9;
+  const bool unresolved = state_.dense || (growth.tail > 1e-3 * std::min(rung.error(), 1.0) && growth.tail > 1e-9);
   state_.idle = gained ? 0 : state_.idle + 1;
   if (state_.idle >= (unresolved ? 2 * most_idle : most_idle)) return Halt::stagnation;
   std::optional<Halt> halt;
@@ -268,7 +273,7 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
           ? std::log(previous_->level.inspection.residual / level.inspection.residual)
           : HUGE_VAL;
   const double needed = std::log(std::min(rung.error(), 1.0) / options_.solver.tolerance);
-  const double stride = gain > 0.1 ? std::clamp(0.5 * needed / gain, 1.0, 2.5) : 1;
+  const double stride = gain > 0.1 ? std::clamp(0.5 * needed / gain, 1.0, 2.5) : state_.dense ? 2.5 : 1;
   for (const double boldness : {stride, 1.0, 0.6, 0.35}) {
     state_.resolution = growth.apply(level, boldness);
     state_.resolution.adaptive =
@@ -291,8 +296,13 @@ Halt Ladder::climb(const std::optional<Solution>& start,
       if (!best_) throw;
       return Halt::failure;
     }
+    bool accurate = enough(*rung);
+    if (accurate) {
+      const double before = rung->error();
+      look_closer(*rung);
+      accurate = rung->error() == before || enough(*rung);
+    }
     if (std::isfinite(rung->error())) run_.announce(fmt::format("error {:.1e}", rung->error()));
-    const bool accurate = enough(*rung);
     std::optional<Halt> halt =
         accurate && state_.window_checked ? Halt::satisfied : advance(*rung, accurate);
     const bool better = !best_ || (rung->level.solved && !best_->level.solved) ||

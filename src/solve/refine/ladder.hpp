@@ -32,6 +32,7 @@ struct LadderState {
   int idle = 0;  ///< Levels in a row that brought no gain.
   bool window_checked = false;
   double window_error = 0;
+  bool dense = false;  ///< Whether the data call for dense inspections.
 };
 
 /// What a ladder may spend.
@@ -74,6 +75,7 @@ class Ladder {
   [[nodiscard]] Level solve();
   [[nodiscard]] Level learn_widths(Level level);
   [[nodiscard]] Rung judge(Level level);
+  void look_closer(Rung& rung);
   [[nodiscard]] std::optional<Halt> obstacle(const Resolution& next, const Level& last);
   [[nodiscard]] std::optional<Halt> advance(const Rung& rung, bool accurate);
   [[nodiscard]] bool change_route();

@@ -17,11 +17,6 @@ constexpr double plausible_residual = 0.05;
 constexpr double plausible_negativity = 0.05;
 constexpr double first_gamma = 10;
 
-Problem on_domain(Problem problem, const Domain& domain) {
-  problem.domain = domain;
-  return problem;
-}
-
 bool settled(const NewtonResult& result, double change) {
   return result.reason == Reason::converged ||
          (result.reason != Reason::not_finite && result.change < change);
@@ -190,12 +185,14 @@ class LevelSolver {
     const auto timer = run_.profile().time(Phase::refinement);
     Level level{resolution_, plan_, {}, route_->solution(x)};
     level.inspection =
-        inspect(run_.comm(), problem_, plan_, level.solution, options_.solver.tolerance);
+        inspect(run_.comm(), problem_, plan_, level.solution, options_.solver.tolerance, settings_.dense);
     level.scales = scales_;
     level.gamma = gamma;
     level.remaining = result.change;
-    level.solved = settled(result, 0.1) && level.inspection.residual < plausible_residual &&
-                   level.inspection.negativity < plausible_negativity;
+    const bool jumps = problem_.game && problem_.game->jumps_at_exit;  // Then the modes ring.
+    level.solved = settled(result, 0.1) &&
+                   (jumps || (level.inspection.residual < plausible_residual &&
+                              level.inspection.negativity < plausible_negativity));
     const bool solved = level.solved;
     if (!best_ || solved || level.inspection.residual < best_->inspection.residual) {
       best_ = std::move(level);

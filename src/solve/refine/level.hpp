@@ -40,8 +40,14 @@ struct LevelSettings {
   Scales scales;         ///< Those of an interrupted solve.
   /// What to save, should the run be asked to now.
   std::function<Checkpoint(const Waypoint&, const Scales&)> checkpoint;
+  bool dense = false;      ///< Of the inspection.
   bool warm_only = false;  ///< Whether to give up if the warm start fails.
 };
+
+inline Problem on_domain(Problem problem, const Domain& domain) {
+  problem.domain = domain;
+  return problem;
+}
 
 /// Collective. Throws Divergence if no start stays finite.
 Level solve_level(Run& run, const Problem& problem, const Options& options,

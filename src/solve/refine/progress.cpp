@@ -42,7 +42,7 @@ Record save_progress(const Progress& progress) {
   record.put("counts", std::array{state.level, state.failures, state.idle,
                                   static_cast<int>(state.window_checked),
                                   static_cast<int>(progress.previous.has_value()),
-                                  static_cast<int>(progress.previous_solved)});
+                                  static_cast<int>(progress.previous_solved), static_cast<int>(state.dense)});
   record.put("stage", std::array{progress.extra_viscosity, progress.gamma.value_or(0),
                                  std::min(state.window_error, unknown_error)});
   record.put("field_scales", progress.scales.fields);
@@ -58,11 +58,11 @@ Record save_progress(const Progress& progress) {
 }
 
 Progress load_progress(const Record& record, const Problem& problem) {
-  const std::vector<int> counts = record.integers("counts", 0, most, 6);
+  const std::vector<int> counts = record.integers("counts", 0, most, 7);
   const std::vector<double>& stage = record.reals("stage", 3);
   Progress progress{
       {load_resolution(record, "", problem), counts[0], counts[1], counts[2], counts[3] != 0,
-       stage[2]},
+       stage[2], counts[6] != 0},
       {record.reals("field_scales"), record.reals("constant_scales"), record.reals("row_scales")},
       stage[0]};
   if (stage[1] > 0) progress.gamma = stage[1];
