@@ -52,6 +52,7 @@ Resolution first_resolution(const Comm& comm, const Problem& problem, const Opti
 
 Growth::Growth(const Comm& comm, const Problem& problem, const Level& level, double target) {
   const Plan& plan = level.plan;
+  tied = problem.game && problem.game->inviscid;
   std::vector<std::vector<Envelope>> envelopes(plan.fields.size());
   for (int f = 0; f < std::ssize(plan.fields); ++f) {
     const std::vector<int> modes = plan.modes(f);
@@ -100,6 +101,12 @@ Resolution Growth::apply(const Level& level, double boldness) const {
       const int modes = sparse ? now[a] + 1 : std::max(now[a] + 2, static_cast<int>(grown));
       next.modes[f][a] = std::min(modes, domain[a].periodic() ? most_waves : most_degree);
     }
+  }
+  // Without viscosity nothing smooths what u passes on to m, so they need the same modes.
+  for (int a = 0; a < domain.size() && tied; ++a) {
+    int& u = next.modes[Game::value][a];
+    int& m = next.modes[Game::density][a];
+    u = m = std::max(u, m);
   }
   return next;
 }

@@ -13,6 +13,7 @@ struct Growth {
   /// By field and axis, the factor by which the modes should grow.
   std::vector<std::vector<double>> factors;
   double tail = 0;  ///< The largest relative amplitude among the last modes.
+  bool tied = false;  ///< Whether u and m keep the same modes.
 
   /// Collective. `target` is the relative error to aim for.
   Growth(const Comm& comm, const Problem& problem, const Level& level, double target);

@@ -186,7 +186,8 @@ Rung Ladder::judge(Level level) {
     floor = std::max(floor, now.inspection.residual);
   }
   if (!now.solved) floor = std::max(floor, 1.0);
-  if (!now.solved || !before.solved) factor = std::max(factor, 1.0);
+  // A level that stopped short of its gamma is not on a steady curve of convergence.
+  if (!now.solved || !before.solved || now.gamma) factor = std::max(factor, 1.0);
   for (double& error : rung.errors) error = std::max(factor * error, floor);
   return rung;
 }
