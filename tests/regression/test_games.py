@@ -84,11 +84,11 @@ class Manufactured(Case):
         self.converge("method.name=gp solver.tolerance=1e-5", 3e-5)
 
     def test_matern_rates(self):
-        # The native space is H^(p + 1). Collocation of second order converges in the largest error
-        # as h^(p - 3/2) at least; on a circle, a smooth solution gains up to h^(2p - 2).
+        # The spectrum of smoothness p + 1/2 falls as k^-(2p + 2). Two derivatives on each argument
+        # leave k^-(2p - 2), and on a circle the error is that spectrum's alias: h^(2p - 2).
         for p in (2, 3, 4):
             options = f"gp.kernel=matern{2 * p + 1}2 gp.lengthscale=1 gp.nugget=1e-14"
-            errors = [self.solve("discount", f"{options} points.interior={n}", 1, (0, 3))["errors"]
+            errors = [self.solve("screened", f"{options} points.interior={n}", 1, (0, 3))["errors"]
                       for n in (40, 80)]
             rate = np.log2(errors[0]["u"] / errors[1]["u"])
             print(f"Matern {2 * p + 1}/2 converges at the rate {rate:.2f}")
