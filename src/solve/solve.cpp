@@ -25,7 +25,8 @@ void require_memory(const Sizes& sizes, double spare) {
                         : sizes.route == RouteKind::fft ? "a coarser grid"
                                                         : "fewer ff.modes or points";
   throw InputError(fmt::format(
-      "{} points and {} unknowns need {} of memory on a rank, and {} is left beside the program itself; use more ranks, "
+      "{} points and {} unknowns need {} of memory on a rank, and {} is left beside the program "
+      "itself; use more ranks, "
       "a higher limits.memory, or {}",
       sizes.points, sizes.unknowns, bytes(sizes.memory), bytes(std::max(spare, 0.0)), cheaper));
 }
@@ -132,7 +133,8 @@ void conclude(Run& run, const Problem& stated, const Options& options, const Lad
   outcome.status = outcome.error_estimate <= tolerance ? Status::converged : Status::inaccurate;
   if (outcome.status == Status::inaccurate) {
     outcome.message = problem.game && problem.game->jumps_at_exit
-                          ? "the solution jumps at an exit: make the initial density and the terminal cost vanish there"
+                          ? "the solution jumps at an exit: make the initial density and the "
+                            "terminal cost vanish there"
                           : advise(halt, ladder, options, check.conclusive);
   }
 }

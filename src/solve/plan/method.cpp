@@ -9,7 +9,6 @@
 namespace throng {
 namespace {
 
-
 template <class T, class Test>
 bool any_setting(const PerField<T>& setting, const Test& test) {
   return (setting.all && test(*setting.all)) ||

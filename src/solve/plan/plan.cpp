@@ -86,9 +86,7 @@ class Planner {
     for (const Axis& axis : plan_.domain.axes) field.set.polynomial.push_back(!axis.periodic());
     if (plan_.method == Method::gp) {
       field.kernels = options_.gp.kernel(name(f)).value_or(std::vector<KernelKind>(axes_));
-      const double usual = plan_.route == RouteKind::full ? 1e-8
-                           : inviscid()                   ? 1e-10
-                                                          : 2e-12;
+      const double usual = plan_.route == RouteKind::full ? 1e-8 : inviscid() ? 1e-10 : 2e-12;
       field.nugget = options_.gp.nugget(name(f)).value_or(usual);
     }
     if (plan_.method != Method::ff) return field;

@@ -15,7 +15,10 @@ namespace {
 class Probing {
  public:
   Probing(const Comm& comm, const Level& level)
-      : comm_(comm), solution_(level.solution), modes_(level.plan.modes()), rule_(level.plan.points.quadrature) {}
+      : comm_(comm),
+        solution_(level.solution),
+        modes_(level.plan.modes()),
+        rule_(level.plan.points.quadrature) {}
 
   /// The lowest and highest value, in a domain or on one of its faces.
   [[nodiscard]] std::pair<double, double> range(const Expr& e, const Domain& domain,
@@ -57,7 +60,8 @@ class Probing {
       domain.axes[face->axis].low = domain.axes[face->axis].high = domain.coordinate(*face);
       modes[face->axis] = 0;
     }
-    const Sample rule = quadrature(comm_, domain, modes, std::max(limit(), std::min<Index>(rule_, 1 << 17)), pin);
+    const Sample rule =
+        quadrature(comm_, domain, modes, std::max(limit(), std::min<Index>(rule_, 1 << 17)), pin);
     const Matrix v = values(system, rule);
     return measure * comm_.sum(std::inner_product(rule.weights.begin(), rule.weights.end(),
                                                   v.values().begin(), 0.0));

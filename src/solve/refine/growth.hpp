@@ -12,7 +12,7 @@ Resolution first_resolution(const Comm& comm, const Problem& problem, const Opti
 struct Growth {
   /// By field and axis, the factor by which the modes should grow.
   std::vector<std::vector<double>> factors;
-  double tail = 0;  ///< The largest relative amplitude among the last modes.
+  double tail = 0;    ///< The largest relative amplitude among the last modes.
   bool tied = false;  ///< Whether u and m keep the same modes.
 
   /// Collective. `target` is the relative error to aim for.

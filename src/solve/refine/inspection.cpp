@@ -19,7 +19,8 @@ std::vector<int> dense_modes(const Plan& plan) {
   for (int a = 0; a < std::ssize(modes) && modes.size() <= least.size(); ++a) {
     // Gauss's rule takes the square of its size to compute.
     const int waves = least[modes.size() - 1];
-    modes[a] = std::max(modes[a], plan.domain[a].periodic() ? waves : std::min(waves * 3 / 2, 1200));
+    modes[a] =
+        std::max(modes[a], plan.domain[a].periodic() ? waves : std::min(waves * 3 / 2, 1200));
   }
   return modes;
 }
@@ -39,7 +40,8 @@ struct FreshRows {
   [[nodiscard]] System::Inputs inputs() const { return {table, values, constants}; }
 
   /// Collective.
-  [[nodiscard]] std::vector<Balance> where_inhabited(const Comm& comm, const Problem& problem) const {
+  [[nodiscard]] std::vector<Balance> where_inhabited(const Comm& comm,
+                                                     const Problem& problem) const {
     const std::vector<bool> counts = inhabited(comm, problem, values);
     std::vector<double> weights = sample.weights;
     for (std::size_t i = 0; i < counts.size(); ++i) weights[i] *= counts[i] ? 1 : 0;
@@ -144,7 +146,7 @@ Inspection inspect(const Comm& comm, const Problem& problem, const Plan& plan,
   const Index limit = point_limit(problem.domain, comm.size());
   {
     const FreshRows inside(problem, equation_rows(problem),
-                     quadrature(comm, problem.domain, modes, limit), solution);
+                           quadrature(comm, problem.domain, modes, limit), solution);
     measure_fields(comm, problem, inside.values, result);
     for (Balance& b : inside.where_inhabited(comm, problem)) {
       const std::size_t e = rows.size();
@@ -190,8 +192,9 @@ bool overlooks_data(const Comm& comm, const Problem& problem, const Plan& plan, 
   const auto differ = [&](std::span<const Expr> rows, std::optional<Face> face) {
     const System system(rows);
     const auto means = [&](std::span<const int> modes) {
-      const Sample rule = quadrature(comm, plan.domain, modes, point_limit(plan.domain, comm.size()),
-                                     pin_at(plan.domain, face));
+      const Sample rule =
+          quadrature(comm, plan.domain, modes, point_limit(plan.domain, comm.size()),
+                     pin_at(plan.domain, face));
       const Matrix table = system.tabulate(rule.points);
       Matrix sums(table.columns(), 2);  // Plain, and of squares.
       for (Index c = 0; c < table.columns(); ++c) {

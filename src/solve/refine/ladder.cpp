@@ -5,7 +5,6 @@
 #include <cmath>
 
 #include "growth.hpp"
-#include "progress.hpp"
 
 namespace throng {
 namespace {
@@ -13,7 +12,6 @@ namespace {
 constexpr int most_failures = 5;
 constexpr int most_idle = 3;
 constexpr double margin_step = 0.1;
-constexpr double rounding = 1e-14;
 
 /// Whether the problem is closed at the ends of a window by conditions that only approximate the
 /// whole line.
@@ -21,11 +19,6 @@ bool has_closed_window(const Problem& problem) {
   return problem.game && std::ranges::any_of(problem.conditions, [&](const Condition& condition) {
            return problem.domain[condition.face.axis].kind == AxisKind::open;
          });
-}
-
-/// A level that stopped at some gamma may have gone a little too far.
-Waypoint restart_from(const Level& level) {
-  return {level.solution, 0, level.gamma ? std::optional(*level.gamma / 10) : std::nullopt};
 }
 
 Resolution widen(const Level& level) {
@@ -50,57 +43,13 @@ Ladder::Ladder(Run& run, const Problem& problem, const Options& options, const B
   state_.window_checked = !has_closed_window(problem) || bounds_accuracy(options);
 }
 
-void Ladder::resume(const Checkpoint& checkpoint) {
-  Progress progress = load_progress(*checkpoint.progress, problem_);
-  state_ = progress.state;
-  resumed_scales_ = progress.scales;
-  warm_ = {checkpoint.current, progress.extra_viscosity, progress.gamma};
-  if (!checkpoint.previous || !progress.previous) return;
-  Level level{*progress.previous,
-              make_plan(problem_, options_, *progress.previous),
-              {},
-              *checkpoint.previous};
-  level.inspection = inspect(run_.comm(), on_domain(problem_, level.plan.domain), level.plan,
-                             level.solution, options_.solver.tolerance, state_.dense);
-  level.cost = predict_cost(problem_, level.plan, run_.comm().size());
-  level.solved = progress.previous_solved;
-  best_ = previous_ = Rung{std::move(level), progress.previous_errors};
-}
-
-Checkpoint Ladder::checkpoint(const Waypoint& now, const Scales& scales) const {
-  if (substitute_) return *substitute_;
-  Progress progress{state_, scales, now.extra_viscosity, now.gamma};
-  Checkpoint result{now.solution};
-  if (previous_) {
-    progress.previous = previous_->level.resolution;
-    progress.previous_solved = previous_->level.solved;
-    progress.previous_errors = previous_->errors;
-    result.previous = previous_->level.solution;
-  }
-  result.progress = save_progress(progress);
-  return result;
-}
-
-Checkpoint Ladder::last_checkpoint() const {
-  Progress progress{state_, best_->level.scales};
-  progress.state.resolution = best_->level.resolution;
-  return {best_->level.solution, std::nullopt, save_progress(progress)};
-}
-
-std::vector<double> Ladder::errors() const {
-  std::vector<double> result = best_->errors;
-  if (state_.window_checked) return result;
-  const bool unknown = state_.window_error == 0 && best_->error() <= options_.solver.tolerance;
-  for (double& error : result) error = std::max(error, unknown ? HUGE_VAL : state_.window_error);
-  return result;
-}
-
 bool Ladder::fixed(const Resolution& resolution) const {
   Resolution finer = resolution;
   for (std::vector<int>& modes : finer.modes) {
     for (int& count : modes) count += 2 + count / 2;
   }
-  if (make_plan(problem_, options_, finer) == make_plan(problem_, options_, resolution)) return true;
+  if (make_plan(problem_, options_, finer) == make_plan(problem_, options_, resolution))
+    return true;
   const auto sizes = [&](const Resolution& r) {
     const Sizes s = predict_cost(problem_, make_plan(problem_, options_, r), 1).sizes;
     return std::pair(s.points, s.unknowns);
@@ -111,100 +60,18 @@ bool Ladder::fixed(const Resolution& resolution) const {
 LevelSettings Ladder::settings() const {
   const bool last = fixed(state_.resolution);
   const double tolerance = last ? 1e-12 : std::clamp(options_.solver.tolerance / 100, 1e-13, 1e-3);
-  return {state_.level, tolerance, last || state_.failures >= 2, resumed_scales_,
-          [this](const Waypoint& now, const Scales& scales) { return checkpoint(now, scales); }, state_.dense};
+  return {state_.level,
+          tolerance,
+          last || state_.failures >= 2,
+          resumed_scales_,
+          [this](const Waypoint& now, const Scales& scales) { return checkpoint(now, scales); },
+          state_.dense};
 }
 
 Level Ladder::solve() {
   Level level = solve_level(run_, problem_, options_, state_.resolution, warm_, settings());
   resumed_scales_ = {};
   return learn_widths(std::move(level));
-}
-
-/// Tries wider or narrower kernels, field by field, and keeps those that lower the fresh residual.
-Level Ladder::learn_widths(Level level) {
-  constexpr double step = 1.4;
-  constexpr double cheap = 5e9;
-  if (level.plan.fields[0].lengthscales.empty() || options_.solver.iterations) return level;
-  const bool last = fixed(state_.resolution);
-  // While more points gain, they are the cheaper way.
-  const bool stuck =
-      previous_ && level.inspection.residual > 0.75 * previous_->level.inspection.residual;
-  if (!level.solved || !(last || stuck)) return level;
-  for (int f = 0; f < std::ssize(problem_.fields); ++f) {
-    for (const double factor : {step, 1 / step}) {
-      bool gained = false;
-      for (int turn = 0; turn < (last ? 4 : 2); ++turn) {
-        const bool wanted = level.inspection.residual > options_.solver.tolerance / 10;
-        if (!wanted || level.cost.work > (last ? 20 : 1) * cheap || run_.out_of_time())
-          return level;
-        Resolution trial = level.resolution;
-        trial.widths[f] *= factor;
-        if (make_plan(problem_, options_, trial) == level.plan) break;
-        run_.announce(fmt::format("trying {} lengthscales for {}",
-                                  factor > 1 ? "longer" : "shorter", problem_.fields[f].name));
-        LevelSettings brief = settings();
-        brief.warm_only = true;
-        const std::optional<Level> tried =
-            try_level(run_, problem_, options_, trial, restart_from(level), brief);
-        if (!tried || tried->inspection.residual > 0.6 * level.inspection.residual) break;
-        level = *tried;
-        state_.resolution = trial;
-        gained = true;
-      }
-      if (gained) break;
-    }
-  }
-  return level;
-}
-
-Rung Ladder::judge(Level level) {
-  const auto timer = run_.profile().time(Phase::refinement);
-  Rung rung{std::move(level)};
-  const Level& now = rung.level;
-  rung.errors.assign(problem_.fields.size() + problem_.constants.size(), HUGE_VAL);
-  if (!previous_) return rung;
-  const Level& before = previous_->level;
-  rung.errors = distance(run_.comm(), problem_, now.plan.modes(), before.solution, now.solution,
-                         now.inspection);
-  const double ratio = now.inspection.residual / before.inspection.residual;
-  double factor = ratio < 0.7 ? std::clamp(3 * ratio / (1 - ratio), 0.1, 4.0) : 4;
-  double floor = std::max({now.inspection.bias, now.inspection.negativity, now.remaining,
-                           problem_.data_error, rounding});
-  // Every level shares what the nugget leaves unfitted.
-  if (now.plan.method == Method::gp) floor = std::max(floor, 50 * now.plan.fields[0].nugget);
-  if (now.plan.margin > 0 && !before.solved) {
-    state_.window_error = std::max(state_.window_error, rung.error() / 2);
-  }
-  if (now.plan.margin != before.plan.margin) {
-    // The same resolution on a wider window: what differs is the effect of closing it.
-    state_.window_error = rung.error() / 2;
-    state_.window_checked = state_.window_error <= options_.solver.tolerance;
-    factor = 0.5;
-    floor = std::max(floor, previous_->error() * std::clamp(ratio, 1.0, 1e3));
-  } else if (!(ratio < 0.8) || !now.solved) {
-    floor = std::max(floor, now.inspection.residual);
-  }
-  if (!now.solved) floor = std::max(floor, 1.0);
-  // A level that stopped short of its gamma is not on a steady curve of convergence.
-  if (!now.solved || !before.solved || now.gamma) factor = std::max(factor, 1.0);
-  for (double& error : rung.errors) error = std::max(factor * error, floor);
-  return rung;
-}
-
-/// Before a level is accepted: levels agree all too well on data that none of them has seen.
-void Ladder::look_closer(Rung& rung) {
-  const auto timer = run_.profile().time(Phase::estimate);
-  Level& level = rung.level;
-  const double tolerance = options_.solver.tolerance;
-  if (state_.dense || !overlooks_data(run_.comm(), problem_, level.plan, tolerance / 10)) return;
-  const Inspection closer = inspect(run_.comm(), on_domain(problem_, level.plan.domain), level.plan,
-                                    level.solution, tolerance, true);
-  state_.dense = closer.residual > std::max(3 * level.inspection.residual, tolerance / 10);
-  for (double& error : rung.errors) {
-    error = std::max(error, state_.dense ? closer.residual : closer.bias);
-  }
-  if (state_.dense) level.inspection = closer;
 }
 
 std::optional<Halt> Ladder::obstacle(const Resolution& next, const Level& last) {
@@ -240,6 +107,17 @@ bool Ladder::change_route() {
   return true;
 }
 
+/// Above 1 where the last level gained little of what is still needed.
+double Ladder::stride(const Rung& rung) const {
+  constexpr double longest = 2.5;
+  if (!previous_ || !previous_->level.solved || !rung.level.solved) return 1;
+  const double gain =
+      std::log(previous_->level.inspection.residual / rung.level.inspection.residual);
+  const double needed = std::log(std::min(rung.error(), 1.0) / options_.solver.tolerance);
+  if (gain > 0.1) return std::clamp(0.5 * needed / gain, 1.0, longest);
+  return state_.dense ? longest : 1;
+}
+
 /// Chooses the next level, or says why there is none.
 std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
   const auto timer = run_.profile().time(Phase::refinement);
@@ -264,18 +142,12 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
   const bool gained =
       !best_ || rung.error() < 0.8 * best_->error() ||
       (previous_ && level.inspection.residual < 0.7 * previous_->level.inspection.residual);
-  const bool unresolved = state_.dense || (growth.tail > 1e-3 * std::min(rung.error(), 1.0) && growth.tail > 1e-9);
+  const bool unresolved =
+      state_.dense || (growth.tail > 1e-3 * std::min(rung.error(), 1.0) && growth.tail > 1e-9);
   state_.idle = gained ? 0 : state_.idle + 1;
   if (state_.idle >= (unresolved ? 2 * most_idle : most_idle)) return Halt::stagnation;
   std::optional<Halt> halt;
-  // Where the last level gained little of what is still needed, take a longer stride.
-  const double gain =
-      previous_ && previous_->level.solved && level.solved
-          ? std::log(previous_->level.inspection.residual / level.inspection.residual)
-          : HUGE_VAL;
-  const double needed = std::log(std::min(rung.error(), 1.0) / options_.solver.tolerance);
-  const double stride = gain > 0.1 ? std::clamp(0.5 * needed / gain, 1.0, 2.5) : state_.dense ? 2.5 : 1;
-  for (const double boldness : {stride, 1.0, 0.6, 0.35}) {
+  for (const double boldness : {stride(rung), 1.0, 0.6, 0.35}) {
     state_.resolution = growth.apply(level, boldness);
     state_.resolution.adaptive =
         level.plan.least_squares() && level.solved && level.plan.points.layout != Layout::grid;
@@ -313,7 +185,7 @@ Halt Ladder::climb(const std::optional<Solution>& start,
     // A level that failed passes on only what continuation had reached.
     const Level& level = rung->level;
     if (level.solved) {
-      warm_ = restart_from(level);
+      warm_ = level.waypoint();
     } else if (level.furthest || !previous_ || !previous_->level.solved) {
       warm_ = level.furthest;
     }

@@ -77,6 +77,7 @@ class Ladder {
   [[nodiscard]] Rung judge(Level level);
   void look_closer(Rung& rung);
   [[nodiscard]] std::optional<Halt> obstacle(const Resolution& next, const Level& last);
+  [[nodiscard]] double stride(const Rung& rung) const;
   [[nodiscard]] std::optional<Halt> advance(const Rung& rung, bool accurate);
   [[nodiscard]] bool change_route();
 

@@ -184,15 +184,15 @@ class LevelSolver {
 
     const auto timer = run_.profile().time(Phase::refinement);
     Level level{resolution_, plan_, {}, route_->solution(x)};
-    level.inspection =
-        inspect(run_.comm(), problem_, plan_, level.solution, options_.solver.tolerance, settings_.dense);
+    level.inspection = inspect(run_.comm(), problem_, plan_, level.solution,
+                               options_.solver.tolerance, settings_.dense);
     level.scales = scales_;
     level.gamma = gamma;
     level.remaining = result.change;
     const bool jumps = problem_.game && problem_.game->jumps_at_exit;  // Then the modes ring.
-    level.solved = settled(result, 0.1) &&
-                   (jumps || (level.inspection.residual < plausible_residual &&
-                              level.inspection.negativity < plausible_negativity));
+    level.solved =
+        settled(result, 0.1) && (jumps || (level.inspection.residual < plausible_residual &&
+                                           level.inspection.negativity < plausible_negativity));
     const bool solved = level.solved;
     if (!best_ || solved || level.inspection.residual < best_->inspection.residual) {
       best_ = std::move(level);

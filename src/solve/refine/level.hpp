@@ -31,6 +31,11 @@ struct Level {
   Scales scales;
   double seconds = 0;
   int steps = 0;
+
+  /// Where the next level starts. One that stopped at some gamma may have gone a little too far.
+  [[nodiscard]] Waypoint waypoint() const {
+    return {solution, 0, gamma ? std::optional(*gamma / 10) : std::nullopt};
+  }
 };
 
 struct LevelSettings {

@@ -39,10 +39,11 @@ Record save_progress(const Progress& progress) {
   const LadderState& state = progress.state;
   Record record{"progress"};
   save_resolution(state.resolution, "", record);
-  record.put("counts", std::array{state.level, state.failures, state.idle,
-                                  static_cast<int>(state.window_checked),
-                                  static_cast<int>(progress.previous.has_value()),
-                                  static_cast<int>(progress.previous_solved), static_cast<int>(state.dense)});
+  record.put(
+      "counts",
+      std::array{state.level, state.failures, state.idle, static_cast<int>(state.window_checked),
+                 static_cast<int>(progress.previous.has_value()),
+                 static_cast<int>(progress.previous_solved), static_cast<int>(state.dense)});
   record.put("stage", std::array{progress.extra_viscosity, progress.gamma.value_or(0),
                                  std::min(state.window_error, unknown_error)});
   record.put("field_scales", progress.scales.fields);
@@ -81,6 +82,43 @@ Progress load_progress(const Record& record, const Problem& problem) {
       record.reals("previous_errors", std::ssize(problem.fields) + std::ssize(problem.constants));
   for (double& error : progress.previous_errors) error = error < unknown_error ? error : HUGE_VAL;
   return progress;
+}
+
+void Ladder::resume(const Checkpoint& checkpoint) {
+  Progress progress = load_progress(*checkpoint.progress, problem_);
+  state_ = progress.state;
+  resumed_scales_ = progress.scales;
+  warm_ = {checkpoint.current, progress.extra_viscosity, progress.gamma};
+  if (!checkpoint.previous || !progress.previous) return;
+  Level level{*progress.previous,
+              make_plan(problem_, options_, *progress.previous),
+              {},
+              *checkpoint.previous};
+  level.inspection = inspect(run_.comm(), on_domain(problem_, level.plan.domain), level.plan,
+                             level.solution, options_.solver.tolerance, state_.dense);
+  level.cost = predict_cost(problem_, level.plan, run_.comm().size());
+  level.solved = progress.previous_solved;
+  best_ = previous_ = Rung{std::move(level), progress.previous_errors};
+}
+
+Checkpoint Ladder::checkpoint(const Waypoint& now, const Scales& scales) const {
+  if (substitute_) return *substitute_;
+  Progress progress{state_, scales, now.extra_viscosity, now.gamma};
+  Checkpoint result{now.solution};
+  if (previous_) {
+    progress.previous = previous_->level.resolution;
+    progress.previous_solved = previous_->level.solved;
+    progress.previous_errors = previous_->errors;
+    result.previous = previous_->level.solution;
+  }
+  result.progress = save_progress(progress);
+  return result;
+}
+
+Checkpoint Ladder::last_checkpoint() const {
+  Progress progress{state_, best_->level.scales};
+  progress.state.resolution = best_->level.resolution;
+  return {best_->level.solution, std::nullopt, save_progress(progress)};
 }
 
 }  // namespace throng

@@ -10,7 +10,8 @@ Check check_in_form(Run& run, const Problem& problem, double tolerance, const La
   const Level& level = ladder.best().level;
   Options free;
   free.solver.tolerance = tolerance / 4;
-  Ladder reference(run, problem, free, {std::max(default_work / 2, 4 * level.cost.work), run.time_limit()});
+  Ladder reference(run, problem, free,
+                   {std::max(default_work / 2, 4 * level.cost.work), run.time_limit()});
   reference.checkpoint_as(ladder.last_checkpoint());
 
   std::vector<double> gaps;
