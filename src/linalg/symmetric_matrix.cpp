@@ -156,9 +156,10 @@ double SymmetricMatrix::memory(Index order, int ranks) {
   const int width = ranks / height;
   const double rows = std::ceil(order / tile / height) * tile;
   const double columns = std::ceil(order / tile / width) * tile;
-  // The lower tiles, up to a page more in each column, and the panels in transit.
+  // The lower tiles, up to a page more in each column, and twice the panels in transit, since
+  // the allocator may keep those of an earlier matrix.
   const double lower = columns * std::min(rows, rows / 2 + tile + 512);
-  return sizeof(double) * (lower + 2 * tile * (rows + columns));
+  return sizeof(double) * (lower + 4 * tile * (rows + columns));
 }
 
 Index SymmetricMatrix::order() const { return storage_->order; }
