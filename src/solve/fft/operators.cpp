@@ -79,16 +79,18 @@ std::vector<std::vector<Part>> split_operators(const SpectralGrid& grid,
   return parts;
 }
 
-void apply_operator(std::span<const Part> parts, std::span<const Complex> field, int times_count,
-                    Range nodes, std::span<Complex> out, std::vector<Complex>& scratch) {
+void apply_operator(std::span<const Part> parts, double factor, std::span<const Complex> field,
+                    int times_count, Range nodes, std::span<Complex> out,
+                    std::vector<Complex>& scratch) {
   if (out.empty()) return;
   const Index n = nodes.size();
+  const Index waves = std::ssize(out) / n;
   for (const Part& part : parts) {
     const Complex* from = &field[nodes.begin];
     Index stride = times_count;
     if (part.order > 0) {
       scratch.resize(out.size());
-      apply_in_time(part.derivative, field, scratch);
+      apply_in_time(part.derivative, field.first(waves * times_count), scratch);
       from = scratch.data();
       stride = n;
     }
@@ -96,10 +98,11 @@ void apply_operator(std::span<const Part> parts, std::span<const Complex> field,
     const bool first = &part == parts.data();
     Complex* to = out.data();
     if (first && stride == 1) {
-      for (std::size_t w = 0; w < out.size(); ++w) to[w] = times(part.symbol[w], from[w]);
+      for (Index w = 0; w < waves; ++w) to[w] = factor * times(part.symbol[w], from[w]);
       continue;
     }
-    for (const Complex symbol : part.symbol) {
+    for (Index w = 0; w < waves; ++w) {
+      const Complex symbol = factor * part.symbol[w];
       if (first) {
         for (Index j = 0; j < n; ++j) to[j] = times(symbol, from[j]);
       } else {
@@ -109,6 +112,13 @@ void apply_operator(std::span<const Part> parts, std::span<const Complex> field,
       to += n;
     }
   }
+}
+
+void add_operator(const Part& part, double factor, std::span<const Complex> field,
+                  std::span<Complex> out, std::size_t first) {
+  for (std::size_t w = first; w < out.size(); ++w)
+    out[w] += factor * times(part.symbol[w], field[w]);
+  PetscLogFlops(10.0 * static_cast<double>(out.size()));
 }
 
 }  // namespace throng::fft

@@ -25,8 +25,14 @@ struct Part {
 std::vector<std::vector<Part>> split_operators(const SpectralGrid& grid,
                                                std::span<const Operator> operators, Range nodes);
 
-/// Applies an operator to the spectrum of a field, which has `times_count` entries for each wave.
-void apply_operator(std::span<const Part> parts, std::span<const Complex> field, int times_count,
-                    Range nodes, std::span<Complex> out, std::vector<Complex>& scratch);
+/// out = factor times an operator applied to the spectrum of a field, which has `times_count`
+/// entries for each wave. `out` may stop short of the last waves.
+void apply_operator(std::span<const Part> parts, double factor, std::span<const Complex> field,
+                    int times_count, Range nodes, std::span<Complex> out,
+                    std::vector<Complex>& scratch);
+
+/// Without time, adds the same to `out`, from wave number `first` on.
+void add_operator(const Part& part, double factor, std::span<const Complex> field,
+                  std::span<Complex> out, std::size_t first);
 
 }  // namespace throng::fft

@@ -255,18 +255,13 @@ class FftRoute : public Route {
     return largest;
   }
 
-  /// y = S v, in place or not.
-  void unscale(Vec v, Vec y) const {
-    THRONG_PETSC(VecCopy(v, y));
-    scales_.multiply(layout_, as_complex(Writing(y)));
-  }
-
   void multiply(Vec v, Vec product) {
     const auto timer = profile_.time(Phase::step);
-    unscale(v, work_);
-    const Reading in(work_);
+    const Reading in(v);
     const Writing out(product);
-    for (Rows& group : groups_) group.multiply(as_complex(in), as_complex(out));
+    for (Rows& group : groups_) {
+      group.multiply(as_complex(in), scales_.unknowns, scales_.means, as_complex(out));
+    }
   }
 
   void precondition(Vec f, Vec step) const {
@@ -302,7 +297,7 @@ class FftRoute : public Route {
       precondition(f, v);
       unsolved_ = first_norm_;
     }
-    unscale(v, v);
+    scales_.multiply(layout_, as_complex(Writing(v)));
   }
 
   Comm comm_;

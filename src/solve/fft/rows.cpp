@@ -77,10 +77,17 @@ System::Inputs Rows::inputs(Range points) const {
           extra_viscosity_};
 }
 
-void Rows::read(int column, std::span<const Complex> x) {
-  const int field = group_.system.operators()[column].field;
-  apply_operator(parts_[column], layout_.field(x, field), layout_.times, nodes_, fft().spectrum(),
-                 derivative_);
+void Rows::read(int column, std::span<const Complex> x, double size, Index waves) {
+  const std::span<Complex> out = fft().spectrum().first(waves * nodes_.size());
+  if (column < values_.columns()) {
+    const int field = group_.system.operators()[column].field;
+    apply_operator(parts_[column], size, layout_.field(x, field), layout_.times, nodes_, out,
+                   derivative_);
+    return;
+  }
+  std::ranges::fill(out, 0);
+  const Index constant = layout_.tail() + column - values_.columns();
+  if (layout_.root) std::fill_n(out.begin(), nodes_.size(), size * x[constant]);
 }
 
 void Rows::clear(std::span<Complex> out) const {
@@ -96,8 +103,8 @@ void Rows::clear(std::span<Complex> out) const {
   }
 }
 
-void Rows::add_product(const Coefficient& c, std::span<Complex> out) {
-  const Index waves = layout_.waves_with(entry(c.row));
+void Rows::add_product(const Coefficient& c, Index waves, std::span<Complex> out) {
+  waves = std::min(waves, layout_.waves_with(entry(c.row)));
   if (waves == 0) return;
   Complex* to = &out[layout_.position(entry(c.row), 0)];
   const Complex* from = fft().spectrum().data();
@@ -143,7 +150,7 @@ void Rows::evaluate(std::span<const Complex> x, std::span<const double> constant
   constants_.assign(constants.begin(), constants.end());
   extra_viscosity_ = extra_viscosity;
   for (int column = 0; column < values_.columns(); ++column) {
-    read(column, x);
+    read(column, x, 1, layout_.waves);
     fft().backward();
     fft().get(values_.column(column));
   }
@@ -224,43 +231,68 @@ void Rows::average(std::span<double> sums) {
     residual_sizes_.push_back(std::sqrt(sum / (places * n)));
 }
 
-void Rows::accumulate(const Coefficient& c, ConstMatrixView factor, bool first) {
-  for (Index line = 0; line < factor.columns; ++line) {
-    const double* a = &c.values[line * factor.rows];
-    const double* b = &factor(0, line);
-    double* sum = &residual_(line * factor.rows, c.row);
-    if (first) {
-      for (Index i = 0; i < factor.rows; ++i) sum[i] = a[i] * b[i];
-    } else {
-      for (Index i = 0; i < factor.rows; ++i) sum[i] += a[i] * b[i];
+void Rows::accumulate(std::span<const Coefficient* const> varying, std::vector<bool>& started) {
+  const ConstMatrixView factor = fft().values();
+  // A few lines at a time, which stay in the cache from one coefficient to the next.
+  for (const Range lines : batches(factor.columns, batch_points / factor.rows + 1)) {
+    for (const Coefficient* c : varying) {
+      const bool first = !started[c->row];
+      for (Index line = lines.begin; line < lines.end; ++line) {
+        const double* a = &c->values[line * factor.rows];
+        const double* b = &factor(0, line);
+        double* sum = &residual_(line * factor.rows, c->row);
+        if (first) {
+          for (Index i = 0; i < factor.rows; ++i) sum[i] = a[i] * b[i];
+        } else {
+          for (Index i = 0; i < factor.rows; ++i) sum[i] += a[i] * b[i];
+        }
+      }
     }
   }
-  PetscLogFlops(2.0 * static_cast<double>(c.values.size()));
+  for (const Coefficient* c : varying) started[c->row] = true;
+  PetscLogFlops(2.0 * static_cast<double>(values_.rows() * std::ssize(varying)));
 }
 
-void Rows::multiply(std::span<const Complex> v, std::span<Complex> product) {
+void Rows::multiply_column(std::span<const Coefficient* const> used, std::span<const Complex> v,
+                           double size, double mean_size, std::vector<bool>& started,
+                           std::span<Complex> product) {
+  const Coefficient& front = *used.front();
+  const bool field = front.column < values_.columns();
+  std::vector<const Coefficient*> varying;
+  Index waves = layout_.root ? 1 : 0;
+  for (const Coefficient* c : used) {
+    if (c->varies) varying.push_back(c);
+    if (c->varies || (field && entry(c->row) < layout_.block())) waves = layout_.waves;
+  }
+  if (varying.empty() && used.size() == 1 && layout_.times == 1 && waves > 1) {
+    // Straight from v into the row. What is left is k = 0, which has its own size.
+    add_operator(parts_[front.column][0], front.mean[0] * size, layout_.field(v, front.unknown),
+                 layout_.field(product, entry(front.row)), layout_.root ? 1 : 0);
+    waves = layout_.root ? 1 : 0;
+  }
+  read(front.column, v, size, waves);
+  if (layout_.root) read(front.column, v, mean_size, 1);
+  for (const Coefficient* c : used) {
+    if (!c->varies) add_product(*c, waves, product);
+  }
+  if (varying.empty()) return;
+  fft().backward();
+  accumulate(varying, started);
+}
+
+void Rows::multiply(std::span<const Complex> v, std::span<const double> sizes,
+                    std::span<const double> mean_sizes, std::span<Complex> product) {
   clear(product);
   std::vector<bool> started(size());
+  std::vector<const Coefficient*> used;
   for (int column = 0; column < std::ssize(parts_); ++column) {
-    const auto used = [&](const Coefficient& c) { return c.column == column && c.rms != 0; };
-    if (std::ranges::none_of(coefficients_, used)) continue;
-    if (column < values_.columns()) {
-      read(column, v);
-    } else {
-      std::ranges::fill(fft().spectrum(), 0);
-      const Index constant = layout_.tail() + column - values_.columns();
-      if (layout_.root) std::fill_n(fft().spectrum().begin(), nodes_.size(), v[constant]);
-    }
+    used.clear();
     for (const Coefficient& c : coefficients_) {
-      if (used(c) && !c.varies) add_product(c, product);
+      if (c.column == column && c.rms != 0) used.push_back(&c);
     }
-    bool transformed = false;
-    for (const Coefficient& c : coefficients_) {
-      if (!used(c) || !c.varies) continue;
-      if (!std::exchange(transformed, true)) fft().backward();
-      accumulate(c, fft().values(), !started[c.row]);
-      started[c.row] = true;
-    }
+    if (used.empty()) continue;
+    const int unknown = used.front()->unknown;
+    multiply_column(used, v, sizes[unknown], mean_sizes[unknown], started, product);
   }
   for (int row = 0; row < size(); ++row) {
     if (started[row]) add_transform(row, product);

@@ -46,8 +46,10 @@ class Rows {
                 double extra_viscosity, std::span<Complex> f);
   /// Collective. Takes the Jacobian where evaluate() was last called.
   void linearize();
-  /// Collective. Sets these rows of `product` to the Jacobian times v.
-  void multiply(std::span<const Complex> v, std::span<Complex> product);
+  /// Collective. Sets these rows of `product` to the Jacobian times v, each unknown of which is
+  /// first multiplied by its entry in `sizes`, or at k = 0 in `mean_sizes`.
+  void multiply(std::span<const Complex> v, std::span<const double> sizes,
+                std::span<const double> mean_sizes, std::span<Complex> product);
   /// The first row and point on this rank that are not finite after evaluate(), or nothing.
   [[nodiscard]] std::string blame() const;
 
@@ -57,15 +59,19 @@ class Rows {
   void keep(Coefficient& c, Range points, std::span<const double> values) const;
   void average(std::span<double> sums);
 
-  /// Puts operator `column` of x into the transform's spectrum.
-  void read(int column, std::span<const Complex> x);
+  /// Puts `size` times the first waves of operator `column` of x into the transform's spectrum.
+  void read(int column, std::span<const Complex> x, double size, Index waves);
   void clear(std::span<Complex> out) const;
-  /// Adds the transform's spectrum times a function of time to a row.
-  void add_product(const Coefficient& c, std::span<Complex> out);
+  /// Adds the first waves of the transform's spectrum times a function of time to a row.
+  void add_product(const Coefficient& c, Index waves, std::span<Complex> out);
+  /// Collective. One column's share of multiply(), by the coefficients that are not zero.
+  void multiply_column(std::span<const Coefficient* const> used, std::span<const Complex> v,
+                       double size, double mean_size, std::vector<bool>& started,
+                       std::span<Complex> product);
   /// Collective. Adds the spectrum of the values in `residual_` to a row.
   void add_transform(int row, std::span<Complex> out);
-  /// Adds the coefficient times `factor` to the row's values in `residual_`, or starts them.
-  void accumulate(const Coefficient& c, ConstMatrixView factor, bool first);
+  /// Adds each coefficient times the transform's values to its row in `residual_`, or starts that.
+  void accumulate(std::span<const Coefficient* const> varying, std::vector<bool>& started);
 
   SpectralGrid& grid_;
   Layout layout_;
