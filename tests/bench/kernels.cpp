@@ -4,13 +4,12 @@
 ///     mpirun -n 2 bench_kernels tsqr ROWS COLUMNS        one case of your own
 ///     mpirun -n 2 bench_kernels cholesky ORDER
 ///
-/// Rates are for all ranks together, from the best of a few runs. They count the flops of the
+/// Rates are for all ranks together, and are means over a few runs. They count the flops of the
 /// textbook algorithm only: 2 m n^2 - 2 n^3 / 3 for QR, and n^3 / 3 for Cholesky.
 #include <fmt/core.h>
 
 #include <cmath>
 #include <cstdlib>
-#include <limits>
 #include <random>
 
 #include "throng/base/error.hpp"
@@ -28,9 +27,15 @@ struct Case {
   std::string sizes;  ///< JSON members.
   double flops;
   std::function<double()> run;  ///< Collective. Returns the seconds that count.
-  double best = std::numeric_limits<double>::infinity();
+  double total = 0;
+  int runs = 0;
 
-  [[nodiscard]] double gflops() const { return flops / best / 1e9; }
+  void measure() {
+    total += run();
+    ++runs;
+  }
+  [[nodiscard]] double seconds() const { return total / runs; }
+  [[nodiscard]] double gflops() const { return flops / seconds() / 1e9; }
 };
 
 Matrix random_matrix(Index rows, Index columns, int seed) {
@@ -122,12 +127,15 @@ int benchmark(const std::vector<std::string>& words) {
     if (comm.root()) fmt::print(stderr, "usage: bench_kernels [tsqr ROWS COLUMNS | cholesky N]\n");
     return 2;
   }
-  // The cases take turns, so that a slow spell of the machine falls on them all.
+  // The cases take turns with dgemm, so that a slow spell of the machine falls on them all.
   constexpr int most_rounds = 4;
-  constexpr double enough_seconds = 30;
+  constexpr double enough_seconds = 40;
   const double start = MPI_Wtime();
   for (int round = 0; round < most_rounds; ++round) {
-    for (Case& c : cases) c.best = std::min(c.best, c.run());
+    for (Case& c : std::span(cases).subspan(1)) {
+      cases[0].measure();
+      c.measure();
+    }
     if (comm.any(MPI_Wtime() - start > enough_seconds)) break;
   }
   const double peak = comm.max(peak_memory());
@@ -136,7 +144,7 @@ int benchmark(const std::vector<std::string>& words) {
   for (const Case& c : cases) {
     fmt::print(R"(  "{}": {{{}, "seconds": {:.4f}, "gflops": {:.1f}, "of_dgemm": {:.3f}}},)"
                "\n",
-               c.name, c.sizes, c.best, c.gflops(), c.gflops() / cases[0].gflops());
+               c.name, c.sizes, c.seconds(), c.gflops(), c.gflops() / cases[0].gflops());
   }
   fmt::print("  \"peak_bytes\": {:.0f}\n}}\n", peak);
   return 0;

@@ -143,7 +143,7 @@ def memory(run: Runner) -> Iterator[Row]:
 
 def growth(run: Runner) -> Iterator[Row]:
     for case, solves in (("FF", (FF_1059, ff(13, 4000, 1))),
-                         ("fft", (FFT_96, fft(GAME_3D, "48,48,36")))):
+                         ("fft", (fft(GAME_3D, "96,96,100"), fft(GAME_3D, "48,48,40")))):
         many, few = run.typical(*solves, of=2)
         yield Row(f"Ten times the points, by {case}: time", many.seconds() / few.seconds(), 15, "x",
                   f"{times(many, few)}, at {many.count('points'):,} and "
