@@ -89,7 +89,8 @@ class Slurm(Jobs):
         self.wait_for(lambda: f"JobState={state}" in self.ask("scontrol", "show", "job", job))
 
     def begin_slow_solve(self):
-        command = ["sbatch", "--parsable", "--ntasks=2", JOBS / "solve.sbatch", *SLOW]
+        words = (*SLOW[:-1], "--solver.step=0.04")  # A signal takes longer through SLURM.
+        command = ["sbatch", "--parsable", "--ntasks=2", JOBS / "solve.sbatch", *words]
         job = self.finish(self.start(command)).strip()
         self.out = self.home / f"results/nonlocal-solve-{job}"
         self.wait_for(lambda: "step   1" in self.log())
