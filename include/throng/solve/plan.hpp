@@ -65,6 +65,11 @@ struct Plan {
   double gamma = 1;
   std::optional<double> beta;
 
+  /// Whether the error has a part that the spectra do not show and that falls only slowly: a
+  /// kernel as wide as a few spacings leaves one near the ends of an axis.
+  [[nodiscard]] bool saturates() const {
+    return method == Method::gp && !std::ranges::all_of(domain.axes, &Axis::periodic);
+  }
   /// The problem's own domain.
   [[nodiscard]] Domain window() const;
   /// Whether a constraint is taken by its exact form, over the whole domain. Otherwise a rule takes

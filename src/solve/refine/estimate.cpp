@@ -7,7 +7,7 @@ namespace throng {
 
 Rung Ladder::judge(Level level) {
   const auto timer = run_.profile().time(Phase::refinement);
-  constexpr double rounding = 1e-14;
+  constexpr double rounding = 1e-13;
   Rung rung{std::move(level)};
   const Level& now = rung.level;
   rung.errors.assign(problem_.fields.size() + problem_.constants.size(), HUGE_VAL);
@@ -19,6 +19,9 @@ Rung Ladder::judge(Level level) {
   double factor = ratio < 0.7 ? std::clamp(3 * ratio / (1 - ratio), 0.1, 4.0) : 4;
   double floor = std::max({now.inspection.bias, now.inspection.negativity, now.remaining,
                            problem_.data_error, rounding});
+  // Coarse levels can agree by chance, and without viscosity nothing smooths a residual away.
+  if (problem_.viscosity == 0 && problem_.game) floor = std::max(floor, 5 * now.inspection.residual);
+  if (now.inspection.residual > 3e-3) floor = std::max(floor, now.inspection.residual);
   // Every level shares what the nugget leaves unfitted.
   if (now.plan.method == Method::gp) floor = std::max(floor, 50 * now.plan.fields[0].nugget);
   if (now.plan.margin > 0 && !before.solved) {
@@ -33,6 +36,7 @@ Rung Ladder::judge(Level level) {
   } else if (!(ratio < 0.8) || !now.solved) {
     floor = std::max(floor, now.inspection.residual);
   }
+  if (now.plan.saturates() && now.plan.margin == before.plan.margin) factor = std::max(factor, 2.0);
   if (!now.solved) floor = std::max(floor, 1.0);
   // A level that stopped short of its gamma is not on a steady curve of convergence.
   if (!now.solved || !before.solved || now.gamma) factor = std::max(factor, 1.0);

@@ -79,7 +79,9 @@ Growth::Growth(const Comm& comm, const Problem& problem, const Level& level, dou
     }
   }
   for (std::vector<double>& row : factors) {
-    for (double& factor : row) {
+    for (int a = 0; a < plan.domain.size(); ++a) {
+      double& factor = row[a];
+      if (plan.saturates() && !plan.domain[a].periodic()) factor = std::max(factor, 1.3);
       factor = std::max(factor, unexplained ? 1.35 : largest < 1.2 && factor > 1 ? 1.2 : 1);
     }
   }

@@ -32,7 +32,6 @@ class Run {
 
   /// From here on, solves only check the result: their steps and notes are not reported.
   void begin_checking() { checking_ = true; }
-  [[nodiscard]] bool checking() const { return checking_; }
 
   /// Collective. Records a step, and saves a checkpoint if one is due. False once time is up.
   bool stepped(int level, const NewtonStep& step, const std::function<Checkpoint()>& checkpoint);
