@@ -249,6 +249,8 @@ class Planner {
         const bool gaussian = field.kernels[a] == KernelKind::gaussian;
         width = gaussian ? std::min((axis.periodic() ? 4 : 4.6) * spacing, axis.length())
                          : axis.length() / 2;
+        // Under a longer one, a fast start costs the prior more than cheating between the points.
+        if (gaussian && !axis.spatial()) width = std::min(width, 0.28 * axis.length());
         if (axis.periodic()) width *= (gaussian ? std::sqrt(2) : 2) * pi / axis.length();
       }
       field.lengthscales.push_back(width * resolution_.widths[f]);

@@ -20,7 +20,8 @@ Rung Ladder::judge(Level level) {
   double floor = std::max({now.inspection.bias, now.inspection.negativity, now.remaining,
                            problem_.data_error, rounding});
   // Coarse levels can agree by chance, and without viscosity nothing smooths a residual away.
-  if (problem_.viscosity == 0 && problem_.game) floor = std::max(floor, 5 * now.inspection.residual);
+  if (problem_.viscosity == 0 && problem_.game)
+    floor = std::max(floor, 15 * now.inspection.residual);
   if (now.inspection.residual > 3e-3) floor = std::max(floor, now.inspection.residual);
   // Every level shares what the nugget leaves unfitted.
   if (now.plan.method == Method::gp) floor = std::max(floor, 50 * now.plan.fields[0].nugget);

@@ -94,6 +94,7 @@ bool Ladder::change_route() {
   if (state_.resolution.route != RouteKind::fft || options_.solver.route != RouteKind::automatic) {
     return false;
   }
+  if (out_of_steps()) return false;
   Options dense = options_;
   dense.solver.route = RouteKind::reduced;
   const Resolution next = first_resolution(run_.comm(), problem_, dense);
@@ -128,9 +129,7 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
   state_.failures = level.solved ? 0 : state_.failures + (came_further ? 0 : 1);
   if (fixed(level.resolution) && !accurate) return level.solved ? Halt::fixed : Halt::failure;
   if (state_.failures >= most_failures) return Halt::failure;
-  if (options_.solver.iterations && std::ssize(run_.history) >= *options_.solver.iterations) {
-    return Halt::fixed;
-  }
+  if (out_of_steps()) return Halt::fixed;
   const bool widened = previous_ && previous_->level.plan.margin != level.plan.margin;
   if (accurate ||
       (widened && level.inspection.residual < 2 * previous_->level.inspection.residual)) {

@@ -71,6 +71,9 @@ class Ladder {
  private:
   [[nodiscard]] Checkpoint checkpoint(const Waypoint& now, const Scales& scales) const;
   [[nodiscard]] bool fixed(const Resolution& resolution) const;
+  [[nodiscard]] bool out_of_steps() const {
+    return options_.solver.iterations && std::ssize(run_.history) >= *options_.solver.iterations;
+  }
   [[nodiscard]] LevelSettings settings() const;
   [[nodiscard]] Level solve();
   [[nodiscard]] Level learn_widths(Level level);

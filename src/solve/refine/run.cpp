@@ -5,7 +5,9 @@
 namespace throng {
 
 double spare_memory(const Comm& comm, const Options::Limits& limits) {
-  return limits.memory ? *limits.memory - comm.max(resident_memory()) : available_memory(comm);
+  constexpr double reserve = 20e6;  // For inspections and the output, which work in pieces.
+  if (!limits.memory) return available_memory(comm) - reserve;
+  return *limits.memory - comm.max(resident_memory()) - reserve;
 }
 
 Run::Run(const Comm& comm, const Options::Limits& limits, Profile& profile, Observer& observer)
