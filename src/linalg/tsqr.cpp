@@ -8,8 +8,17 @@
 namespace throng {
 namespace {
 
-/// Wide blocks make fast updates, but factoring one is slower work, and only its owner's.
-Index block_size(Index columns) { return columns >= 1500 ? 64 : 32; }
+constexpr Index many_columns = 1500;
+
+/// Wide blocks make fast updates, but factoring one is slower work, and only its owner's. The
+/// product for AVX2 is at full speed on narrow ones.
+Index block_size([[maybe_unused]] Index columns) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  return 32;
+#else
+  return columns >= many_columns ? 64 : 32;
+#endif
+}
 
 /// The share of the first rank of a grid row, to within a block.
 double triangle_bytes(Index columns, int grid_columns) {
@@ -97,9 +106,9 @@ int Tsqr::choose_grid_columns(Index rows, Index columns, int ranks) {
 }
 
 Index Tsqr::panel_rows(Index columns) {
-  // A reflector and its transpose take about half a megabyte of cache; and an odd number of cache
+  // A reflector and its transpose take at most half a megabyte of cache; and an odd number of cache
   // lines keeps neighbouring columns in different cache sets.
-  return block_size(columns) == 64 ? 520 : 776;
+  return columns >= many_columns ? 520 : 776;
 }
 
 double Tsqr::memory(Index rows, Index columns, int ranks) {
