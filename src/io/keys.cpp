@@ -152,7 +152,7 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
       option("solver.penalty", o.solver.penalty, positive(),
              "The last gamma of the scaled objective."),
       option("solver.logarithm", o.solver.logarithm, flag(),
-             "Solve for log m on an open window, unless game.density says otherwise."),
+             "Solve for log m or for m, where Throng would try both."),
       option("solver.integrals", o.solver.sample_integrals, word<bool>({"exact", "sample"}),
              "Exact integrals, or the mean over the sample points."),
       option("solver.step", o.solver.step, positive(2),

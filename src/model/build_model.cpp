@@ -94,10 +94,14 @@ Model build(const Statement& statement) {
   return model;
 }
 
-std::shared_ptr<const Problem> build_in_logarithms(Statement statement, const Domain& domain) {
-  const bool open = std::ranges::count(domain.axes, AxisKind::open, &Axis::kind) > 0;
-  if (!statement.game || statement.game->density || !open) return nullptr;
-  statement.game->density = Line{"density", "log", statement.game->source};
+std::shared_ptr<const Problem> build_other_form(Statement statement, const Problem& problem) {
+  if (!statement.game || !problem.game) return nullptr;
+  const bool open = std::ranges::count(problem.domain.axes, AxisKind::open, &Axis::kind) > 0;
+  const bool wanted =
+      problem.logarithmic() ? !problem.game->source.is_zero() : open && !statement.game->density;
+  if (!wanted) return nullptr;
+  statement.game->density =
+      Line{"density", problem.logarithmic() ? "plain" : "log", statement.game->source};
   try {
     return std::make_shared<Problem>(build(statement).problem);
   } catch (const InputError&) {
@@ -123,7 +127,7 @@ Expr logarithm(const Expr& f) {
 Model build_model(const Statement& statement) {
   try {
     Model model = build(statement);
-    model.problem.in_logarithms = build_in_logarithms(statement, model.problem.domain);
+    model.problem.other_form = build_other_form(statement, model.problem);
     return model;
   } catch (const ExpressionError& error) {
     throw InputError(Source{statement.file}, error.what());

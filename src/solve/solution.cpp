@@ -155,7 +155,7 @@ Solution name_solution(const Problem& problem, std::vector<std::shared_ptr<const
 
 const Problem& form_of(const Problem& problem, const Solution& solution) {
   const bool logarithmic = std::ranges::any_of(solution.fields, &Solution::NamedField::logarithmic);
-  return logarithmic && problem.in_logarithms ? *problem.in_logarithms : problem;
+  return problem.other_form && logarithmic != problem.logarithmic() ? *problem.other_form : problem;
 }
 
 Solution extend(Solution solution, const Domain& wider) {

@@ -55,13 +55,17 @@ std::optional<Solution> adopt(Run& run, const Problem& problem, const Solution& 
 /// The forms of the problem that the options allow, the most promising first. Features and kernels
 /// that were chosen for m would not suit its logarithm.
 std::vector<const Problem*> forms_of(const Problem& problem, const Options& options) {
-  const Problem* logarithmic = problem.in_logarithms.get();
-  if (logarithmic == nullptr) return {&problem};
-  if (options.solver.logarithm) return {*options.solver.logarithm ? logarithmic : &problem};
+  const Problem* other = problem.other_form.get();
+  if (other == nullptr) return {&problem};
+  if (options.solver.logarithm) {
+    return {*options.solver.logarithm == problem.logarithmic() ? &problem : other};
+  }
   if (bounds_accuracy(options) || options.ff.basis.any()) return {&problem};
   // A kernel is at home with bumps, and polynomials with parabolas.
-  if (options.method == Method::gp && problem.viscosity > 0) return {&problem, logarithmic};
-  return {logarithmic, &problem};
+  if (problem.logarithmic() || (options.method == Method::gp && problem.viscosity > 0)) {
+    return {&problem, other};
+  }
+  return {other, &problem};
 }
 
 std::string advise(Halt halt, const Ladder& ladder, const Options& options, bool conclusive) {
@@ -129,7 +133,7 @@ void conclude(Run& run, const Problem& stated, const Options& options, const Lad
   outcome.solution = level.solution;
   outcome.sizes = level.cost.sizes;
   outcome.choices = pin(problem, options, level.plan);
-  if (stated.in_logarithms) outcome.choices.solver.logarithm = &problem != &stated;
+  if (stated.other_form) outcome.choices.solver.logarithm = problem.logarithmic();
   outcome.status = outcome.error_estimate <= tolerance ? Status::converged : Status::inaccurate;
   if (outcome.status == Status::inaccurate) {
     outcome.message = problem.game && problem.game->jumps_at_exit
@@ -194,17 +198,22 @@ Outcome solve(const Comm& comm, const Problem& problem, const Options& options, 
   std::optional<Outcome> best;
   for (const Problem* form : forms) {
     Budget budget{options.limits.time ? HUGE_VAL : default_work * comm.size(), options.limits.time};
-    if (form != forms.back()) {
+    budget.last_resort = form == forms.back();
+    if (!budget.last_resort && !problem.logarithmic()) {
       budget.work = default_work * comm.size() / 8;  // The next form may do better.
       if (budget.seconds) *budget.seconds /= 2;
     }
-    if (forms.size() > 1) run.announce(form == &problem ? "solving for m" : "solving for log m");
+    if (forms.size() > 1) run.announce(form->logarithmic() ? "solving for log m" : "solving for m");
     Outcome next = solve_form(run, problem, *form, options, budget, start);
     const bool over = next.status == Status::converged || next.status == Status::interrupted;
     if (over || !best || !best->solution || next.error_estimate < best->error_estimate) {
       best = std::move(next);
     }
-    if (over || run.out_of_time()) break;
+    // A deck that asks for log m keeps it, if that gives anything like a solution.
+    if (over || run.out_of_time() || (problem.logarithmic() && best->error_estimate < 1)) break;
+  }
+  if (problem.logarithmic() && forms.size() > 1 && best->choices.solver.logarithm == false) {
+    best->notes.emplace_back("No iteration for log m settled, so Throng solved for m itself.");
   }
   best->seconds = run.last_step;
   best->history = std::move(run.history);

@@ -57,6 +57,14 @@ class Routes(Case):
                 self.assertEqual([result["iterations"] for result in pair], [steps] * 2)
                 self.agree(*pair, 1e-6, **LINE)
 
+    def test_exact_integrals_keep_their_value_under_a_nugget(self):
+        options = ("define.nu=1 ff.modes=2 ff.nugget=1e-3 points.interior=64 solver.gamma=1e6 "
+                   "solver.beta=1e8 solver.iterations=5 solver.route=")
+        pair = [self.solve("nonlocal", options + route, codes=(3,))
+                for route in ("reduced", "full")]
+        self.below({"mass": abs(pair[0]["diagnostics"]["mass"] - 1)}, mass=1e-4)
+        self.agree(*pair, 1e-6, **SQUARE)
+
     def test_fft_and_reduced(self):
         space_time = {"t": np.linspace(0, 1, 7), **LINE}
         for deck, options, axes in (("nonlocal", "define.nu=1", SQUARE), ("drift_3", "", SQUARE),

@@ -86,8 +86,11 @@ struct Problem {
   std::vector<std::string> warnings;
 
   /// The same game for log m, if the deck leaves the choice open and the crowd lives on the whole
-  /// line. Its tails are then no vacuum, and a Gaussian is a polynomial.
-  std::shared_ptr<const Problem> in_logarithms;
+  /// line: its tails are then no vacuum, and a Gaussian is a parabola. Or for m itself, if the deck
+  /// asks for log m, which a source can put out of the iteration's reach.
+  std::shared_ptr<const Problem> other_form;
+
+  [[nodiscard]] bool logarithmic() const { return game && fields[Game::density].logarithmic; }
 };
 
 /// An entry of [exact]. It is kept apart from the Problem, so that no solver can see it.

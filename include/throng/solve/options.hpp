@@ -68,7 +68,7 @@ struct Options {
     std::optional<double> gamma;
     std::optional<double> beta;
     std::optional<double> penalty;  ///< The last gamma of the scaled objective.
-    std::optional<bool> logarithm;  ///< Whether to solve Problem::in_logarithms, if there is one.
+    std::optional<bool> logarithm;  ///< Which form to solve, if the problem has two.
     bool sample_integrals = false;
     std::optional<double> step;
     std::optional<int> iterations;

@@ -45,7 +45,7 @@ struct Problem;
 Solution name_solution(const Problem& problem, std::vector<std::shared_ptr<const Field>> fields,
                        std::span<const double> constants);
 
-/// The problem itself or its form in logarithms, whichever `solution` is in.
+/// The problem itself or its other form, whichever `solution` is in.
 const Problem& form_of(const Problem& problem, const Solution& solution);
 
 /// `solution` continued to a wider domain: u and logarithms as parabolas, the rest as constants.

@@ -49,10 +49,10 @@ class FfPrior : public Prior {
     const Range mine = comm_.share(first_.back());
     double sum = 0;
     for (Index j = mine.begin; j < mine.end; ++j) sum += std::pow(weights[j] * state[j], 2);
-    for_each_column(in_.patches, [&](int f, Index first, Index count) {
-      if (slack(f) == 0) return;
+    for_each_column(in_.patches, [&](const Operator& op, Index first, Index count) {
+      if (slack(op) == 0) return;
       const double* s = state.data() + first_.back() + first;
-      sum += std::inner_product(s, s + count, s, 0.0) / slack(f);
+      sum += std::inner_product(s, s + count, s, 0.0) / slack(op);
     });
     return sum;
   }
@@ -70,9 +70,9 @@ class FfPrior : public Prior {
     std::vector<double> dual(value_count(in_.patches));
     std::vector<double> unused(constants.size());
     white.add_transpose(comm_, white.misfit(comm_, feature_values(state), constants), dual, unused);
-    for_each_column(in_.patches, [&](int f, Index first, Index count) {
-      for (Index n = first; n < first + count && rows.fields.contains(f); ++n) {
-        state[first_.back() + n] = slack(f) * dual[n];
+    for_each_column(in_.patches, [&](const Operator& op, Index first, Index count) {
+      for (Index n = first; n < first + count && rows.fields.contains(op.field); ++n) {
+        state[first_.back() + n] = slack(op) * dual[n];
       }
     });
   }
@@ -105,6 +105,10 @@ class FfPrior : public Prior {
   /// The variance of each entry of s.
   [[nodiscard]] double slack(Index f) const {
     return in_.plan.fields[f].nugget * std::pow(in_.scales.fields[f], 2);
+  }
+
+  [[nodiscard]] double slack(const Operator& op) const {
+    return slack(op.field) * std::pow(slack_share(op), 2);
   }
 
   [[nodiscard]] std::vector<double> damping(Range fields) const {

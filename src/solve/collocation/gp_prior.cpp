@@ -74,7 +74,8 @@ class GpPrior : public Prior {
 
   [[nodiscard]] double local_norm(std::span<const double> state) const override {
     double sum = 0;
-    for_each_column(in_.patches, [&](int f, Index first, Index count) {
+    for_each_column(in_.patches, [&](const Operator& op, Index first, Index count) {
+      const int f = op.field;
       const double* w = state.data() + first;
       sum += std::inner_product(w, w + count, w + size_, 0.0) / variance(f);
     });
@@ -92,7 +93,8 @@ class GpPrior : public Prior {
     rows.add_transpose(comm_, own_part(rows, y), w, constants);
     for (Index c = 0; c < rows.constants; ++c) constants[c] *= std::pow(in_.scales.constants[c], 2);
     const std::vector<double> z = apply_prior(rows.fields, parts(in_.patches, w));
-    for_each_column(in_.patches, [&](int f, Index first, Index count) {
+    for_each_column(in_.patches, [&](const Operator& op, Index first, Index count) {
+      const int f = op.field;
       for (Index n = first; n < first + count && rows.fields.contains(f); ++n) {
         state[n] = variance(f) * w[n];
         state[size_ + n] = z[n];
@@ -105,7 +107,8 @@ class GpPrior : public Prior {
     if (!full_) invert_prior();
     full_->minimize(rows, state.subspan(size_), constants);
     const std::vector<double> dual = full_->apply_inverse_prior(state.subspan(size_));
-    for_each_column(in_.patches, [&](int f, Index first, Index count) {
+    for_each_column(in_.patches, [&](const Operator& op, Index first, Index count) {
+      const int f = op.field;
       for (Index n = first; n < first + count; ++n) state[n] = variance(f) * dual[n];
     });
   }

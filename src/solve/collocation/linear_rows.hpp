@@ -66,6 +66,10 @@ struct LinearRows {
 LinearRows fitting_rows(std::span<const Patch> patches, int field, std::span<const double> values,
                         double weight);
 
+/// An operator's share of the deviation that FF's nugget allows. An exact integral should have
+/// none, but the full route must invert the prior.
+inline double slack_share(const Operator& op) { return op.filter.integral ? 1e-3 : 1; }
+
 /// Collective. W J and W r, where W^T W = (I + J M J^T)^-1 and M holds each field's `slack`. Free
 /// errors of variance M in z drop out of a step that uses these rows.
 LinearRows whiten(const Comm& comm, const LinearRows& rows, std::span<const double> slack);

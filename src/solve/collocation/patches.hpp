@@ -58,12 +58,12 @@ inline std::vector<ConstMatrixView> views(std::span<const Matrix> matrices) {
   return {matrices.begin(), matrices.end()};
 }
 
-/// Calls visit(field, first, count) for each run of z that one operator fills.
+/// Calls visit(op, first, count) for each run of z that one operator fills.
 template <class Visit>
 void for_each_column(std::span<const Patch> patches, const Visit& visit) {
   for (const Patch& patch : patches) {
     for (Index c = 0; c < patch.width(); ++c) {
-      visit(patch.operators()[c].field, patch.first_value + c * patch.size(), patch.size());
+      visit(patch.operators()[c], patch.first_value + c * patch.size(), patch.size());
     }
   }
 }

@@ -47,8 +47,8 @@ System::Inputs Penalty::inputs(const Patch& patch, std::span<const double> z,
 
 void Penalty::follow_crowd(std::span<const double> z) {
   constexpr double least = 3e-3;
-  const bool applies = problem_.game && problem_.game->inviscid && !in_.plan.printed &&
-                       problem_.fields[Game::density].logarithmic;
+  const bool applies =
+      problem_.game && problem_.game->inviscid && !in_.plan.printed && problem_.logarithmic();
   emphasis_.assign(applies ? in_.patches.size() : 0, {});
   const Operator density = Operator::value(Game::density, problem_.domain.size());
   for (std::size_t p = 0; p < emphasis_.size(); ++p) {

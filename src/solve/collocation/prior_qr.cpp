@@ -14,6 +14,10 @@ Range PriorQr::rows(std::size_t patch) const {
   return run;
 }
 
+double PriorQr::stretch(std::size_t patch, Index n) const {
+  return 1 / slack_share(in_.patches[patch].operators()[field_.columns[patch][n]]);
+}
+
 PriorQr::PriorQr(const PriorInputs& inputs, const FieldFeatures& field, double scale, double mu)
     : in_(inputs),
       field_(field),
@@ -38,7 +42,7 @@ PriorQr::PriorQr(const PriorInputs& inputs, const FieldFeatures& field, double s
         Matrix block(run.size(), count);
         table.add(field.actions[p][n], ones, {0, count}, block);
         for (Index j = 0; j < count; ++j) {
-          const double weight = scale * field.features.deviations[j];
+          const double weight = scale * field.features.deviations[j] * stretch(p, n);
           for (Index i = 0; i < run.size(); ++i) {
             a((run.begin + i) * each + n, j) = weight * block(i, j);
           }
@@ -63,10 +67,14 @@ void PriorQr::write_inverse(Range block, SymmetricMatrix& matrix) const {
   const auto timer = in_.context.profile.time(Phase::assembly);
   const Index count = r_.rows();
   Matrix q(block.size(), count);
+  std::vector<double> stretches;
   for (Index p = 0, next = 0; p < std::ssize(in_.patches); ++p) {
     const Matrix part = in_.context.comm.gather(q_.local().row_block(rows(p)));
     copy(part, q.view().row_block({next, next + part.rows()}));
     next += part.rows();
+    for (Index i = 0; i < part.rows(); ++i) {
+      stretches.push_back(stretch(p, i % std::ssize(field_.columns[p])));
+    }
   }
   Matrix middle(count, count);
   for (Index j = 0; j < count; ++j) middle(j, j) = 1;
@@ -87,6 +95,12 @@ void PriorQr::write_inverse(Range block, SymmetricMatrix& matrix) const {
     gemm(Transpose::no, Transpose::yes, 1, left.view().row_block(from(down, block.begin)),
          q.view().row_block(from(across, block.begin)), 0, out);
     for (Index i = 0; down == across && i < down.size(); ++i) out(i, i) += 1 / mu_;
+    for (Index j = 0; j < across.size(); ++j) {
+      for (Index i = 0; i < down.size(); ++i) {
+        out(i, j) *=
+            stretches[down.begin - block.begin + i] * stretches[across.begin - block.begin + j];
+      }
+    }
   }
 }
 
@@ -97,7 +111,9 @@ std::vector<double> PriorQr::coefficients(std::span<const double> z) const {
     const ConstMatrixView part = in_.patches[p].part(z);
     Index next = rows(p).begin;
     for (Index i = 0; i < part.rows; ++i) {
-      for (const int c : field_.columns[p]) values(next++, 0) = part(i, c);
+      for (Index n = 0; n < std::ssize(field_.columns[p]); ++n) {
+        values(next++, 0) = stretch(p, n) * part(i, field_.columns[p][n]);
+      }
     }
   }
   Matrix projected(count, 1);

@@ -24,6 +24,8 @@ class PriorQr {
  private:
   /// This rank's rows of Q for each patch: point by point, then operator by operator.
   [[nodiscard]] Range rows(std::size_t patch) const;
+  /// The factor on the rows of the field's n-th operator that gives them all the same nugget.
+  [[nodiscard]] double stretch(std::size_t patch, Index n) const;
 
   const PriorInputs& in_;
   const FieldFeatures& field_;

@@ -18,7 +18,8 @@ class PointRows {
         metric_(target_ + 1 + block_.rows),
         rows_(std::ssize(metric_), block_.rows + std::ssize(all.sums)) {
     for (Index c = 0; c < block_.patch->width(); ++c) {
-      metric_[c] = slack[block_.patch->operators()[c].field];
+      const Operator& op = block_.patch->operators()[c];
+      metric_[c] = slack[op.field] * std::pow(slack_share(op), 2);
     }
     std::fill(metric_.begin() + target_ + 1, metric_.end(), 1);
   }

@@ -58,7 +58,7 @@ RouteKind choose_route(const Problem& problem, const Options& o, Method method) 
   }
   if (o.solver.route != RouteKind::automatic || method == Method::fd) return o.solver.route;
   // In many dimensions a logarithm is sparse in the features, where a density seldom is.
-  const int most_fft_axes = std::ranges::any_of(problem.fields, &Unknown::logarithmic) ? 4 : 5;
+  const int most_fft_axes = problem.logarithmic() ? 4 : 5;
   const bool oversampled = (o.points.interior || o.points.grid) && o.ff.modes.any();
   const bool avoid = oversampled || !o.ff.modes.fields.empty() || o.solver.sample_integrals ||
                      problem.domain.size() > most_fft_axes;

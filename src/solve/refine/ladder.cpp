@@ -94,7 +94,7 @@ bool Ladder::change_route() {
   if (state_.resolution.route != RouteKind::fft || options_.solver.route != RouteKind::automatic) {
     return false;
   }
-  if (out_of_steps()) return false;
+  if (out_of_steps() || !budget_.last_resort) return false;
   Options dense = options_;
   dense.solver.route = RouteKind::reduced;
   const Resolution next = first_resolution(run_.comm(), problem_, dense);
@@ -128,7 +128,7 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
       level.furthest && warm_ && warm_->extra_viscosity > level.furthest->extra_viscosity;
   state_.failures = level.solved ? 0 : state_.failures + (came_further ? 0 : 1);
   if (fixed(level.resolution) && !accurate) return level.solved ? Halt::fixed : Halt::failure;
-  if (state_.failures >= most_failures) return Halt::failure;
+  if (state_.failures >= (budget_.last_resort ? most_failures : 2)) return Halt::failure;
   if (out_of_steps()) return Halt::fixed;
   const bool widened = previous_ && previous_->level.plan.margin != level.plan.margin;
   if (accurate ||

@@ -39,6 +39,7 @@ struct LadderState {
 struct Budget {
   double work = 0;                ///< On one step.
   std::optional<double> seconds;  ///< Counted from the start of the run.
+  bool last_resort = true;        ///< If not, it gives up sooner on levels that fail.
 };
 
 class Ladder {
