@@ -57,7 +57,7 @@ def draw(solver: Solver, runs: dict[str, dict[str, Solved]]) -> None:
                 if column == 1:
                     panel.plot(axes["x"], true[index], "k--", linewidth=1, label="reference")
                 panel.set(title=f"{method}: m at t = {time}", xlabel="x", xlim=(-1.25, 1.25))
-    rows[0, 3].legend(loc="upper right", handlelength=1)
+    rows[0, 3].legend(loc="upper left", bbox_to_anchor=(0.52, 1), handlelength=1)
     save(figure, solver.output / "planning.png", DPI)
 
     figure, rows = new_figure(1, 1)
