@@ -41,7 +41,8 @@ class Honesty(Case):
     def test_the_papers_settings_in_two_dimensions(self):
         options = "gp.lengthscale=0.2 gp.nugget=1e-5 points.interior=400"
         result = self.solve("nonlocal", options, codes=(3,))
-        self.assertGreater(result["error_estimate"], result.errors("nonlocal_nu0.1")["relative"] / 2)
+        error = result.errors("nonlocal_nu0.1")["relative"]
+        self.assertGreater(result["error_estimate"], error / 2)
 
     def test_a_kink(self):
         options = "define.V=abs(sin(pi*x))+cos(2*pi*y) solver.tolerance=1e-10 limits.time=3s"

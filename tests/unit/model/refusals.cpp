@@ -171,8 +171,7 @@ TEST(Refusals, OfWrittenSystems) {
   expect_refusal(ring + plain + "[constraints];!k = u = 1", "varies in space");
   expect_refusal(timed_ring + plain + "[constraints];!k = integral(u) = 1", "t.max:");
   expect_refusal(room + plain + "[constraints];!k = x.min: integral(u) = 1", "[boundary]");
-  expect_refusal(ring + "!t = time 0 1;" + field + "heat = d(u,t) = lap(u)",
-                 "1 condition in time");
+  expect_refusal(ring + "!t = time 0 1;" + field + "heat = d(u,t) = lap(u)", "1 condition in time");
   expect_refusal(
       ring + "!t = time 0 1;" + field + "wave = d(u,t,t) = lap(u);[boundary];b = t.min: u = 1",
       "2 conditions in time");
