@@ -164,6 +164,7 @@ class CollocationRoute : public Route {
   [[nodiscard]] Solution solution(Vec x) override {
     const Reading entries(x);
     std::vector<std::shared_ptr<const Field>> fields;
+    fields.reserve(problem_.fields.size());
     for (int f = 0; f < std::ssize(problem_.fields); ++f) {
       fields.push_back(prior_->field(f, state(entries)));
     }
