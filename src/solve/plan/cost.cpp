@@ -7,6 +7,7 @@
 #include "throng/solve/fd_route.hpp"
 #include "throng/solve/fft_route.hpp"
 #include "throng/solve/plan.hpp"
+#include "throng/space/features.hpp"
 
 namespace throng {
 namespace {
@@ -53,6 +54,7 @@ Cost collocation_cost(const Problem& problem, const Plan& plan, int ranks) {
   } else {
     cost.sizes.unknowns = whole(columns);
     cost.sizes.memory += Tsqr::memory(whole(rows), whole(columns) + 1, ranks);
+    cost.sizes.memory += 2 * word * FeatureTable::batch * columns;
     cost.work = 2 * rows * columns * (columns + 100);
   }
   return cost;
