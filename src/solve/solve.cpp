@@ -1,40 +1,26 @@
 // A run climbs a ladder of levels for one form of the problem after another, until one converges.
 #include "throng/solve/solve.hpp"
 
-#include <fmt/core.h>
-
 #include <cmath>
 
-#include "refine/diagnostics.hpp"
 #include "refine/growth.hpp"
-#include "refine/reference.hpp"
+#include "refine/verdict.hpp"
 
 namespace throng {
 namespace {
 
-std::string bytes(double count) {
-  return count < 1e9 ? fmt::format("{:.0f} MB", count / 1e6)
-                     : fmt::format("{:.3g} GB", count / 1e9);
-}
-
-void require_memory(const Sizes& sizes, double spare) {
-  if (sizes.memory <= spare) return;
-  const char* cheaper = sizes.route == RouteKind::full  ? "solver.route = reduced"
-                        : sizes.method == Method::gp    ? "fewer points, or method.name = ff"
-                        : sizes.method == Method::fd    ? "fewer fd.cells"
-                        : sizes.route == RouteKind::fft ? "a coarser grid"
-                                                        : "fewer ff.modes or points";
-  throw InputError(fmt::format(
-      "{} points and {} unknowns need {} of memory on a rank, and {} is left beside the program "
-      "itself; use more ranks, "
-      "a higher limits.memory, or {}",
-      sizes.points, sizes.unknowns, bytes(sizes.memory), bytes(std::max(spare, 0.0)), cheaper));
+/// Whether `outer` has the axes of `inner`, with windows at least as wide.
+bool covers(const Domain& outer, const Domain& inner) {
+  return std::ranges::equal(outer.axes, inner.axes, [](const Axis& a, const Axis& b) {
+    const bool windows = a.kind == AxisKind::open && b.kind == a.kind && a.name == b.name;
+    return a == b || (windows && a.low <= b.low && a.high >= b.high);
+  });
 }
 
 /// An earlier solution as a first guess: unknowns match by name, and the rest keep the deck's
 /// guess.
 std::optional<Solution> adopt(Run& run, const Problem& problem, const Solution& earlier) {
-  if (earlier.domain != problem.domain) {
+  if (!covers(earlier.domain, problem.domain)) {
     run.note("The earlier solution is on another domain, so the deck's own guess was used.");
     return std::nullopt;
   }
@@ -52,97 +38,6 @@ std::optional<Solution> adopt(Run& run, const Problem& problem, const Solution& 
   return start;
 }
 
-/// The forms of the problem that the options allow, the most promising first. Features and kernels
-/// that were chosen for m would not suit its logarithm.
-std::vector<const Problem*> forms_of(const Problem& problem, const Options& options) {
-  const Problem* other = problem.other_form.get();
-  if (other == nullptr) return {&problem};
-  if (options.solver.logarithm) {
-    return {*options.solver.logarithm == problem.logarithmic() ? &problem : other};
-  }
-  if (bounds_accuracy(options) || options.ff.basis.any()) return {&problem};
-  // A kernel is at home with bumps, and polynomials with parabolas.
-  if (problem.logarithmic() || (options.method == Method::gp && problem.viscosity > 0)) {
-    return {&problem, other};
-  }
-  return {other, &problem};
-}
-
-std::string advise(Halt halt, const Ladder& ladder, const Options& options, bool conclusive) {
-  const Level& level = ladder.best().level;
-  if (!options.solver.estimate) return "solver.estimate is off, so the error is unknown";
-  if (halt == Halt::time) return "time ran out: raise limits.time or solver.tolerance";
-  if (halt == Halt::memory) {
-    return fmt::format("a finer level needs {} on a rank: raise limits.memory, or use more ranks",
-                       bytes(ladder.refused().memory));
-  }
-  if (halt == Halt::work) {
-    return fmt::format(
-        "a finer level has {} unknowns: set limits.time to let it run, use more "
-        "ranks, or raise solver.tolerance; data with kinks converge slowly",
-        ladder.refused().unknowns);
-  }
-  if (bounds_accuracy(options)) {
-    return conclusive ? "the deck's own settings limit the accuracy: remove them from [gp], [ff], "
-                        "[fd], [points] and [solver], or give more points and modes"
-                      : "no independent solve came close enough to confirm the result: remove the "
-                        "deck's settings for the numerics, or raise solver.tolerance";
-  }
-  if (halt == Halt::failure || !level.solved || level.inspection.bias > options.solver.tolerance) {
-    return "the equations stay unmet however they are refined, so there may be no solution: check "
-           "the source, the conditions and the constraints, or give a [guess] or more viscosity";
-  }
-  return "finer levels gain nothing more, through rounding or data that are not smooth: raise "
-         "solver.tolerance";
-}
-
-/// The part of the crowd that lies beyond an open window, where the solve did not count it.
-double escaped(const Problem& problem, const Level& level, const Diagnostics& seen) {
-  if (!problem.game || !seen.edge_density) return 0;
-  if (problem.game->inviscid) return *seen.edge_density;  // Nothing closes the window.
-  const bool unit_mass = !problem.domain.time_axis() && problem.game->exits.empty();
-  return unit_mass && level.plan.margin > 0 ? std::abs(*seen.mass - 1) : 0;
-}
-
-void conclude(Run& run, const Problem& stated, const Options& options, const Ladder& ladder,
-              Halt halt, Outcome& outcome) {
-  const auto timer = run.profile().time(Phase::estimate);
-  const Level& level = ladder.best().level;
-  const double tolerance = options.solver.tolerance;
-  const Problem& problem = form_of(stated, level.solution);
-  Check check{ladder.errors()};
-  if (bounds_accuracy(options)) {
-    std::ranges::fill(check.errors, HUGE_VAL);
-    if (options.solver.estimate) {
-      check = check_against_reference(run, forms_of(stated, {}), tolerance, ladder);
-    }
-  }
-  outcome.diagnostics = diagnose(run.comm(), problem, level, tolerance, outcome.notes);
-  for (double& error : check.errors)
-    error = std::max(error, escaped(problem, level, outcome.diagnostics));
-  std::size_t next = 0;
-  outcome.error_estimate = 0;
-  for (const auto* unknowns : {&problem.fields, &problem.constants}) {
-    for (const Unknown& unknown : *unknowns) {
-      const double error = check.errors[next++];
-      if (unknown.hidden) continue;
-      outcome.error_estimates[unknown.name] = error;
-      outcome.error_estimate = std::max(outcome.error_estimate, error);
-    }
-  }
-  outcome.solution = level.solution;
-  outcome.sizes = level.cost.sizes;
-  outcome.choices = pin(problem, options, level.plan);
-  if (stated.other_form) outcome.choices.solver.logarithm = problem.logarithmic();
-  outcome.status = outcome.error_estimate <= tolerance ? Status::converged : Status::inaccurate;
-  if (outcome.status == Status::inaccurate) {
-    outcome.message = problem.game && problem.game->jumps_at_exit
-                          ? "the solution jumps at an exit: make the initial density and the "
-                            "terminal cost vanish there"
-                          : advise(halt, ladder, options, check.conclusive);
-  }
-}
-
 Outcome solve_form(Run& run, const Problem& stated, const Problem& problem, const Options& options,
                    const Budget& budget, const std::optional<Checkpoint>& start) {
   Ladder ladder(run, problem, options, budget);
@@ -153,13 +48,9 @@ Outcome solve_form(Run& run, const Problem& stated, const Problem& problem, cons
     guess = adopt(run, problem, start->current);
   }
   const Plan first = ladder.plan();
-  Outcome outcome{Status::diverged,
-                  {},
-                  {},
-                  predict_cost(problem, first, run.comm().size()).sizes,
-                  pin(problem, options, first),
-                  {},
-                  HUGE_VAL};
+  Outcome outcome{.sizes = predict_cost(problem, first, run.comm().size()).sizes,
+                  .choices = pin(problem, options, first),
+                  .error_estimate = HUGE_VAL};
   require_memory(outcome.sizes, run.memory());
   try {
     const Halt halt = ladder.climb(guess, [&](const Rung& rung) {

@@ -103,7 +103,7 @@ class PeriodicGaussian : public AxisKernel {
         const double weight = j % 4 < 2 ? -factor : factor;
         const double* wave = &trig(0, (j + 1) % 2);
         const double* lower = &out(0, n - j);
-        if (j == 0) {
+        if (j == 0) {  // NOLINT(bugprone-branch-clone): it cannot see inside the pragmas.
 #pragma omp simd
           for (Index i = 0; i < out.rows; ++i) next[i] = weight * wave[i] * lower[i];
         } else {

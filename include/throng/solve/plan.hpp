@@ -84,6 +84,10 @@ struct Plan {
   bool operator==(const Plan&) const = default;
 };
 
+/// The forms of the problem that the options allow, the most promising first. Features and kernels
+/// that were chosen for m would not suit its logarithm.
+std::vector<const Problem*> forms_of(const Problem& problem, const Options& options);
+
 /// The method and route for a problem. Throws InputError if the options do not suit it.
 Resolution choose_method(const Problem& problem, const Options& options);
 

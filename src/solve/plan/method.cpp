@@ -106,6 +106,20 @@ void check_features(const Problem& problem, const Options& o, RouteKind route) {
 
 }  // namespace
 
+std::vector<const Problem*> forms_of(const Problem& problem, const Options& options) {
+  const Problem* other = problem.other_form.get();
+  if (other == nullptr) return {&problem};
+  if (options.solver.logarithm) {
+    return {*options.solver.logarithm == problem.logarithmic() ? &problem : other};
+  }
+  if (bounds_accuracy(options) || options.ff.basis.any()) return {&problem};
+  // A kernel is at home with bumps, and polynomials with parabolas.
+  if (problem.logarithmic() || (options.method == Method::gp && problem.viscosity > 0)) {
+    return {&problem, other};
+  }
+  return {other, &problem};
+}
+
 Resolution choose_method(const Problem& problem, const Options& options) {
   Method method = options.method;
   if (method == Method::automatic) {
