@@ -83,7 +83,7 @@ class Iteration {
     THRONG_PETSC(SNESSetTolerances(snes, 0, 0, 0, settings_.iterations, PETSC_MAX_INT));
     THRONG_PETSC(SNESSetMaxLinearSolveFailures(snes, PETSC_MAX_INT));
     THRONG_PETSC(SNESGetKSP(snes, &ksp));
-    route_.configure(ksp);
+    route_.configure(ksp, settings_.tolerance);
     THRONG_PETSC(SNESGetLineSearch(snes, &line));
     THRONG_PETSC(SNESLineSearchSetType(line, SNESLINESEARCHSHELL));
     THRONG_PETSC(SNESSetFromOptions(snes));

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from runner import ROOT, Result, Runner, Solve, column
 
@@ -71,12 +72,12 @@ def stationary(run: Runner) -> Iterator[Row]:
     """Each method stops as early as it may: fd once it is within the deck's tolerance of the
     solution of its own equations."""
     fast, slow, settled_fft, settled = run.typical(
-        fft(GAME, "40,32", 6), fd(GAME, 200, 2), fft(GAME, "40,32"), fd(GAME, 200), of=11)
+        fft(GAME, "40,30", 6), fd(GAME, 200, 2), fft(GAME, "40,30"), fd(GAME, 200), of=11)
     error = abs(fast.hbar - HBAR)
     yield Row("nonlocal.ini: fft to Hbar within 1e-10, against fd on 200^2 cells",
               slow.seconds() / fast.seconds(), 50, "x",
               f"{times(fast, slow)}; Hbar off by {error:.1e} and {abs(slow.hbar - HBAR):.1e}; "
-              f"{settled.seconds() / settled_fft.seconds():.0f} x if both go on to rounding",
+              f"{settled.seconds() / settled_fft.seconds():.0f} x if both go on to a change of 1e-10",
               fault=within("fft's Hbar", error, 1e-10)
               or within("fd's unfinished Hbar", abs(slow.hbar - settled.hbar), 1e-6))
 
@@ -93,6 +94,15 @@ def horizon(run: Runner) -> Iterator[Row]:
               f"{times(fast, slow)}; m off by {error:.1e} and {largest_gap(by_fd, truth):.1e}",
               fault=within("fft's m", error, 1e-6)
               or within("fd's unfinished m", largest_gap(by_fd, by_settled_fd), 1e-5))
+
+
+def automatic(run: Runner) -> Iterator[Row]:
+    for deck in (GAME, HORIZON):
+        free = Solve(deck, "", ranks=2)
+        [first] = run.typical(free)
+        chosen, fixed = run.typical(free, Solve(str(first.folder / "repeat.ini"), "", ranks=2), of=5)
+        yield Row(f"{Path(deck).name}: the automatic run over the fixed solve that it records",
+                  chosen.seconds() / fixed.seconds(), 4, "x", times(chosen, fixed), at_most=True)
 
 
 def routes(run: Runner) -> Iterator[Row]:
@@ -166,7 +176,7 @@ def large(case: str, solve: Solve, gigabytes: float) -> Callable[[Runner], Itera
 Groups = dict[str, Callable[[Runner], Iterator[Row]]]
 
 STANDARD: Groups = {group.__name__: group for group in
-                    (stationary, horizon, routes, kernels, speedup, memory, growth)}
+                    (stationary, horizon, automatic, routes, kernels, speedup, memory, growth)}
 LARGE: Groups = {
     "large-fft": large("fft on 128^3", fft(GAME_3D, "128"), 4),
     "large-horizon": large("fft on 128^2 x 48 times", fft(HORIZON, "48,128,128"), 4),

@@ -22,7 +22,7 @@ class BenchError(Exception):
 
 @dataclass(frozen=True)
 class Solve:
-    """A solve at a fixed resolution, without the closing error estimate."""
+    """A solve without the independent one that would estimate its error."""
 
     deck: str
     options: str

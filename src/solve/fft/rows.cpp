@@ -178,7 +178,8 @@ void Rows::keep(Coefficient& c, Range points, std::span<const double> values) co
 void Rows::linearize() {
   const Index n = nodes_.size();
   const Index count = std::ssize(coefficients_);
-  const Index batch = std::max<Index>(1, batch_points / n) * n;
+  // On a small grid, a large scratch would cost more in page faults than its use saves.
+  const Index batch = std::max<Index>(1, std::min(batch_points, values_.rows() / 4) / n) * n;
   Matrix residual(batch, size());
   Matrix jacobian(batch, count);
   // For each coefficient its sums at the nodes and its sum of squares; then the residuals' squares.

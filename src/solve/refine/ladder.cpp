@@ -59,7 +59,10 @@ bool Ladder::fixed(const Resolution& resolution) const {
 
 LevelSettings Ladder::settings() const {
   const bool last = fixed(state_.resolution);
-  const double tolerance = last ? 1e-12 : std::clamp(options_.solver.tolerance / 100, 1e-13, 1e-3);
+  // A fixed solve goes nearly to rounding, so that it does not depend on the path to it.
+  const double asked = options_.solver.tolerance;
+  const double tolerance =
+      last ? std::clamp(asked / 1e4, 1e-13, 1e-10) : std::clamp(asked / 100, 1e-13, 1e-3);
   return {state_.level,
           tolerance,
           last || state_.failures >= 2,
