@@ -257,6 +257,12 @@ class Planner {
     }
     const auto& given = gp ? options_.gp.lengthscale : options_.ff.lengthscale;
     field.lengthscales = given(name(f)).value_or(field.lengthscales);
+    // Given lengthscales say how fine random features are, and so how closely to inspect them.
+    for (int a = 0; a < axes_ && !gp && given(name(f)); ++a) {
+      const double reach = plan_.domain[a].length() / field.lengthscales[a];
+      const double modes = std::min(field.set.polynomial[a] ? 1.5 * reach : reach / 2, 1e3);
+      field.set.modes[a] = std::max(field.set.modes[a], static_cast<int>(modes));
+    }
   }
 
   const Problem& problem_;

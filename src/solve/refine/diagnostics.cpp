@@ -52,6 +52,8 @@ class Probing {
                                 std::optional<Face> face = {}) const {
     Domain domain = solution_.domain;
     std::vector<int> modes = modes_;
+    // An exponential has finer detail than its exponent.
+    for (int& count : modes) count *= solution_.fields[Game::density].logarithmic ? 3 : 1;
     double measure = domain.volume();
     std::optional<Pin> pin;
     if (time) pin = {*domain.time_axis(), *time};

@@ -161,7 +161,10 @@ std::optional<Halt> Ladder::advance(const Rung& rung, bool accurate) {
 
 Halt Ladder::climb(const std::optional<Solution>& start,
                    const std::function<bool(const Rung&)>& enough) {
-  if (start) warm_ = Waypoint{*start};
+  // Without viscosity, a level that cannot resolve its start must be free to stop at a lower gamma.
+  const bool gentle =
+      problem_.game && problem_.game->inviscid && plan().least_squares() && !plan().printed;
+  if (start) warm_ = Waypoint{*start, 0, gentle ? std::optional(1e3) : std::nullopt};
   for (;; ++state_.level) {
     std::optional<Rung> rung;
     try {
