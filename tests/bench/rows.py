@@ -77,7 +77,7 @@ def stationary(run: Runner) -> Iterator[Row]:
     yield Row("nonlocal.ini: fft to Hbar within 1e-10, against fd on 200^2 cells",
               slow.seconds() / fast.seconds(), 50, "x",
               f"{times(fast, slow)}; Hbar off by {error:.1e} and {abs(slow.hbar - HBAR):.1e}; "
-              f"{settled.seconds() / settled_fft.seconds():.0f} x if both go on to a change of 1e-10",
+              f"{settled.seconds() / settled_fft.seconds():.0f} x if both go on to 1e-10",
               fault=within("fft's Hbar", error, 1e-10)
               or within("fd's unfinished Hbar", abs(slow.hbar - settled.hbar), 1e-6))
 
@@ -100,7 +100,8 @@ def automatic(run: Runner) -> Iterator[Row]:
     for deck in (GAME, HORIZON):
         free = Solve(deck, "", ranks=2)
         [first] = run.typical(free)
-        chosen, fixed = run.typical(free, Solve(str(first.folder / "repeat.ini"), "", ranks=2), of=5)
+        repeat = Solve(str(first.folder / "repeat.ini"), "", ranks=2)
+        chosen, fixed = run.typical(free, repeat, of=5)
         yield Row(f"{Path(deck).name}: the automatic run over the fixed solve that it records",
                   chosen.seconds() / fixed.seconds(), 4, "x", times(chosen, fixed), at_most=True)
 
