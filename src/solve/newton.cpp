@@ -13,6 +13,9 @@ using Reason = NewtonResult::Reason;
 
 /// A step this small is taken unseen: the merit is then mostly rounding.
 constexpr double negligible_change = 1e-7;
+/// A step this small may raise the merit of a square system, a few times.
+constexpr double local_change = 0.03;
+constexpr int most_leaps = 4;
 constexpr double sufficient_decrease = 1e-4;
 constexpr int most_halvings = 10;
 
@@ -83,7 +86,7 @@ class Iteration {
     THRONG_PETSC(SNESSetTolerances(snes, 0, 0, 0, settings_.iterations, PETSC_MAX_INT));
     THRONG_PETSC(SNESSetMaxLinearSolveFailures(snes, PETSC_MAX_INT));
     THRONG_PETSC(SNESGetKSP(snes, &ksp));
-    route_.configure(ksp, settings_.tolerance);
+    route_.configure(ksp);
     THRONG_PETSC(SNESGetLineSearch(snes, &line));
     THRONG_PETSC(SNESLineSearchSetType(line, SNESLINESEARCHSHELL));
     THRONG_PETSC(SNESSetFromOptions(snes));
@@ -151,6 +154,12 @@ class Iteration {
       const bool finite = std::isfinite(step.merit);
       if (finite && (settings_.step || step.change < negligible_change)) return true;
       if (step.merit <= (1 - sufficient_decrease * step.length) * before) return true;
+      // Along a nearly singular direction, such as the share of a crowd in each of two deep wells,
+      // even the right step raises the merit by its square.
+      if (finite && route_.merit_moves() && step.change < local_change && leaps_ < most_leaps) {
+        ++leaps_;
+        return true;
+      }
       // At a least-squares minimum the merit is flat, though the steps still shrink.
       if (halving == 0 && step.merit <= 1.0001 * before && step.change < 0.9 * last_change_) {
         return true;
@@ -169,8 +178,10 @@ class Iteration {
     const double rate = step.change / last_change_;
     const bool contracting = step.length == 1 && steps_ > 0 && rate < 0.5;
     remaining_ = contracting ? step.change * std::max(rate / (1 - rate), 1e-4) : step.change;
-    // With no rate to go by, a short full step leaves about its square.
-    if (steps_ == 0 && step.length == 1 && step.merit < 0.5 * before) {
+    // With no rate to go by, a short full step leaves about its square; but a Krylov solve that
+    // took long may have left a nearly singular direction for the next step to find.
+    if (steps_ == 0 && step.length == 1 && step.merit < 0.5 * before &&
+        step.linear_iterations < 50) {
       remaining_ = step.change * std::clamp(30 * step.change, 1e-3, 1.0);
     }
     last_change_ = step.change;
@@ -195,6 +206,7 @@ class Iteration {
   std::string blame_;
   int steps_ = 0;
   int slow_steps_ = 0;
+  int leaps_ = 0;
   double merit_ = 0;
   double length_ = 0;
   double last_change_ = std::numeric_limits<double>::infinity();

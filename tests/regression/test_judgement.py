@@ -19,6 +19,7 @@ class Tolerances(Case):
 
     def test_small_viscosity(self):
         # Whatever the viscosity, this Hamiltonian makes m proportional to exp(-2 u / nu).
+        # Here that ties together two wells between which almost nobody passes.
         axis = np.linspace(0, 1, 60, endpoint=False)
         fields = self.solve("nonlocal", "define.nu=0.02").at(x=axis, y=axis)
         gibbs = np.exp(-(fields["u"] - fields["u"].min()) / 0.01)

@@ -42,9 +42,8 @@ class Route {
   /// The operator that linearize() updates.
   [[nodiscard]] virtual Mat jacobian() = 0;
 
-  /// Sets up `ksp` so that solving with function()'s f gives the step y, as in x - y. The
-  /// iteration aims at a relative error of `tolerance`.
-  virtual void configure(KSP ksp, double tolerance) = 0;
+  /// Sets up `ksp` so that solving with function()'s f gives the step y, as in x - y.
+  virtual void configure(KSP ksp) = 0;
 
   /// The function that SNES drives to zero. May leave values that are not finite.
   virtual void function(Vec x, Vec f) = 0;

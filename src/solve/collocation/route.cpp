@@ -70,7 +70,7 @@ class CollocationRoute : public Route {
 
   [[nodiscard]] Mat jacobian() override { return shell_; }
 
-  void configure(KSP ksp, double /*tolerance*/) override {
+  void configure(KSP ksp) override {
     const auto apply = [](PC pc, Vec, Vec y) -> PetscErrorCode {
       std::vector<double>* step = nullptr;
       double* entries = nullptr;

@@ -79,7 +79,7 @@ class FdRoute final : public Route {
 
   [[nodiscard]] Mat jacobian() override { return jacobian_; }
 
-  void configure(KSP ksp, double /*tolerance*/) override {
+  void configure(KSP ksp) override {
     const auto apply = [](PC shell, Vec r, Vec z) -> PetscErrorCode {
       FdRoute* self = nullptr;
       PetscCall(PCShellGetContext(shell, &self));

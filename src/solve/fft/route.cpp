@@ -105,8 +105,7 @@ class FftRoute : public Route {
     return x;
   }
 
-  void configure(KSP ksp, double tolerance) override {
-    enough_ = tolerance / 5;
+  void configure(KSP ksp) override {
     const auto precondition = [](PC pc, Vec f, Vec out) {
       void* self = nullptr;
       PCShellGetContext(pc, &self);
@@ -270,8 +269,7 @@ class FftRoute : public Route {
     preconditioner_.apply(as_complex(Reading(f)), as_complex(Writing(step)));
   }
 
-  /// Newton's step leaves about the square of the error, so GMRES need not do better than that,
-  /// nor than the iteration as a whole is asked to.
+  /// Newton's step leaves about the square of the error, so GMRES need not do better than that.
   KSPConvergedReason judge(KSP ksp, PetscInt iteration, double norm) {
     double loosest = 0;
     double least = 0;
@@ -280,8 +278,7 @@ class FftRoute : public Route {
     longest_solve_ = std::max(longest_solve_, iteration);
     if (iteration == 0) {
       first_norm_ = norm;
-      target_ = std::min(norm * loosest,
-                         std::max(enough_, norm * std::max(0.1 * norm, tightest_forcing)));
+      target_ = norm * std::min(loosest, std::max(0.1 * norm, tightest_forcing));
     }
     if (!std::isfinite(norm)) return KSP_DIVERGED_NANORINF;
     unsolved_ = 0;
@@ -315,7 +312,6 @@ class FftRoute : public Route {
   MatHandle jacobian_;
   Stage stage_;
   PetscInt longest_solve_ = 0;
-  double enough_ = 0;      ///< A residual that meets Newton's tolerance.
   double first_norm_ = 0;  ///< The residual with which the present GMRES solve began.
   double target_ = 0;      ///< The residual that it aims at.
   double unsolved_ = 0;    ///< The residual at which it stopped, if above the target.

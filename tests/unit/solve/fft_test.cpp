@@ -380,7 +380,7 @@ TEST(FftRoute, StepsAlongTheDerivativeOfItsFunction) {
   Handle<KSP, KSPDestroy> ksp;
   THRONG_PETSC(KSPCreate(comm.get(), ksp.out()));
   THRONG_PETSC(KSPSetOperators(ksp, route->jacobian(), route->jacobian()));
-  route->configure(ksp, 0);
+  route->configure(ksp);
   THRONG_PETSC(KSPSetTolerances(ksp, 1e-12, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   THRONG_PETSC(KSPSolve(ksp, f, y));
   // J y = f, so f - (F(x + h y) - F(x - h y)) / 2h vanishes.
