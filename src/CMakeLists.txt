@@ -1,34 +1,4 @@
-# Every search runs before any fails, so that one message lists all that is missing.
-set(MPI_CXX_SKIP_MPICXX ON)
-set(HDF5_PREFER_PARALLEL ON)
-find_package(MPI COMPONENTS C CXX)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(PETSC IMPORTED_TARGET PETSc>=3.18)
-pkg_check_modules(FFTW IMPORTED_TARGET fftw3)
-find_library(FFTW_MPI_LIBRARY fftw3_mpi HINTS ${FFTW_LIBRARY_DIRS})
-find_library(SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack scalapack-mpich)
-find_package(LAPACK)
-find_package(HDF5 1.10.7 COMPONENTS C HL)
-find_package(Threads REQUIRED)
-find_package(Boost 1.74 COMPONENTS program_options)
-find_package(fmt)
-find_package(nlohmann_json)
-
-set(needs MPI_CXX_FOUND "MPI" PETSC_FOUND "PETSc 3.18" FFTW_FOUND "FFTW"
-    FFTW_MPI_LIBRARY "FFTW's MPI library" SCALAPACK_LIBRARY "ScaLAPACK" LAPACK_FOUND "LAPACK"
-    HDF5_FOUND "HDF5 1.10.7" HDF5_IS_PARALLEL "HDF5's parallel build"
-    Boost_FOUND "Boost.Program_options 1.74" fmt_FOUND "fmt" nlohmann_json_FOUND "nlohmann-json")
-set(missing "")
-while(needs)
-  list(POP_FRONT needs found name)
-  if(NOT ${found})
-    list(APPEND missing "${name}")
-  endif()
-endwhile()
-if(missing)
-  list(JOIN missing ", " missing)
-  message(FATAL_ERROR "These were not found: ${missing}")
-endif()
+include(${PROJECT_SOURCE_DIR}/cmake/Dependencies.cmake)
 
 # Flags and dependencies that every part of Throng shares.
 add_library(throng_settings INTERFACE)
@@ -40,13 +10,13 @@ target_compile_options(throng_settings INTERFACE
   "$<$<CXX_COMPILER_ID:GNU>:-Wno-restrict;-Wno-subobject-linkage>"
   $<$<BOOL:${THRONG_NATIVE}>:-march=native> $<$<BOOL:${THRONG_WERROR}>:-Werror>)
 target_link_libraries(throng_settings INTERFACE
-  MPI::MPI_CXX PkgConfig::PETSC ${FFTW_MPI_LIBRARY} PkgConfig::FFTW ${SCALAPACK_LIBRARY}
+  MPI::MPI_CXX PkgConfig::PETSC PkgConfig::FFTW ${SCALAPACK_LIBRARIES}
   LAPACK::LAPACK hdf5::hdf5_hl hdf5::hdf5 Boost::program_options fmt::fmt
   nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
 
 # One library for each folder; a folder uses only those before it.
 set(below throng_settings)
-foreach(layer base parallel linalg expr model space solve io)
+foreach(layer base parallel linalg expr approx model space scheme adapt routes io)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*.cpp)
   add_library(throng_${layer} STATIC ${sources})
   target_link_libraries(throng_${layer} PUBLIC ${below})
@@ -67,6 +37,9 @@ target_include_directories(throng_library PUBLIC $<BUILD_INTERFACE:${PROJECT_SOU
 target_compile_features(throng_library PUBLIC cxx_std_17)
 set_target_properties(throng_library PROPERTIES OUTPUT_NAME throng EXPORT_NAME throng
                       VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+set(exports ${CMAKE_CURRENT_SOURCE_DIR}/library/exports.map)
+target_link_options(throng_library PRIVATE LINKER:--version-script=${exports})
+set_target_properties(throng_library PROPERTIES LINK_DEPENDS ${exports} VISIBILITY_INLINES_HIDDEN ON)
 
 file(GLOB sources CONFIGURE_DEPENDS app/*.cpp)
 add_executable(throng ${sources})

@@ -67,6 +67,8 @@ class Run : public Result {
  public:
   /// Warnings about the problem and the solve.
   [[nodiscard]] std::vector<std::string> notes() const;
+  /// The summary's flags, such as "not_unique".
+  [[nodiscard]] std::vector<std::string> flags() const;
 
   /// Collective. Writes what `throng solve` would.
   void save(const std::string& folder) const;

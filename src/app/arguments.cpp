@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cctype>
@@ -104,7 +104,7 @@ std::string usage() {
 Options with one dash, such as -snes_monitor and -log_view, go to PETSc.
 
 Exit codes: 0 converged, 1 the machine failed, 2 bad input, 3 inaccurate, 4 diverged,
-75 interrupted by SIGUSR1, SIGTERM or SIGINT, with a checkpoint written.
+75 interrupted by SIGUSR1, SIGTERM or SIGINT, with a checkpoint of the last step.
 
 The keys of a deck follow. Any can be set on the command line; "auto" or an empty value unsets one.
 A list takes one value, or one for each axis. KEY.FIELD sets a key for one field alone.
@@ -112,9 +112,8 @@ A list takes one value, or one for each axis. KEY.FIELD sets a key for one field
 )" + key_help();
 }
 
-Task load_task(const Comm& comm, const Arguments& arguments) {
-  const std::string bytes = broadcast_deck(comm, arguments.file);
-  return make_task(parse_deck(bytes, arguments.file, arguments.overrides));
+Deck load_deck(const Comm& comm, const Arguments& arguments) {
+  return parse_deck(broadcast_deck(comm, arguments.file), arguments.file, arguments.overrides);
 }
 
 }  // namespace throng

@@ -1,17 +1,18 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "commands.hpp"
 #include "console.hpp"
 #include "throng/parallel/memory.hpp"
+#include "throng/routes/registry.hpp"
 
 namespace throng {
 
 int check_command(const Comm& comm, const Arguments& arguments) {
-  const Task task = load_task(comm, arguments);
+  const Task task = make_task(comm, load_deck(comm, arguments));
   const Problem& problem = task.model.problem;
   Sizes sizes;
   try {
-    sizes = preview(comm, problem, task.deck.options);
+    sizes = preview(comm, standard_registry(), problem, task.deck.options);
   } catch (const InputError& error) {
     throw in_deck(task, error);
   }
@@ -26,6 +27,7 @@ int check_command(const Comm& comm, const Arguments& arguments) {
   console.line(
       fmt::format("results:     {}, on a grid of {} points", task.deck.folder(), task.grid.size()));
   for (const std::string& warning : problem.warnings) console.warn(warning);
+  comm.agree(require_output_written);
   return 0;
 }
 

@@ -26,7 +26,7 @@ bool is_petsc_option(const std::string& word);
 std::string usage();
 
 /// Collective.
-Task load_task(const Comm& comm, const Arguments& arguments);
+Deck load_deck(const Comm& comm, const Arguments& arguments);
 int solve_command(const Comm& comm, const Arguments& arguments);
 int check_command(const Comm& comm, const Arguments& arguments);
 int eval_command(const Comm& comm, const Arguments& arguments);

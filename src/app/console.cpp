@@ -1,9 +1,11 @@
 #include "console.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <cstdlib>
+#include <cstring>
 
 namespace throng {
 namespace {
@@ -69,6 +71,14 @@ void Console::draw() const {
   std::fflush(stdout);
 }
 
+void require_output_written() {
+  // An empty flush cannot fail, so the cause of an earlier failure may be gone.
+  const bool flushed = std::fflush(stdout) == 0;
+  if (flushed && std::ferror(stdout) == 0) return;
+  throw MachineError(std::string("cannot write to standard output: ") +
+                     (flushed ? "it is full or closed" : std::strerror(errno)));
+}
+
 std::string memory_text(double bytes) {
   constexpr double mebibyte = 1 << 20;
   if (bytes >= 1024 * mebibyte) return fmt::format("{:.1f} GiB", bytes / 1024 / mebibyte);
@@ -76,9 +86,8 @@ std::string memory_text(double bytes) {
 }
 
 std::string sizes_text(const Sizes& sizes) {
-  const std::string route =
-      sizes.method == Method::fd ? "" : " by the " + route_name(sizes.route) + " route";
-  return fmt::format("{}{}, {} points, {} unknowns", method_name(sizes.method), route, sizes.points,
+  const std::string route = sizes.route == sizes.method ? "" : " by the " + sizes.route + " route";
+  return fmt::format("{}{}, {} points, {} unknowns", sizes.method, route, sizes.points,
                      sizes.unknowns);
 }
 

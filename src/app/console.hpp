@@ -38,6 +38,10 @@ class Console {
   std::thread ticker_;
 };
 
+/// Throws MachineError if anything that was printed to standard output has been lost. For the
+/// commands whose result is what they print.
+void require_output_written();
+
 /// As "1.5 GiB".
 std::string memory_text(double bytes);
 /// As "ff by the fft route, 2025 points, 4051 unknowns".

@@ -1,6 +1,6 @@
 /// Rank 0 reads and checks every point before anything is printed, keeping them in a scratch file;
 /// then the ranks evaluate and format them a batch at a time.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cerrno>
 #include <cstdio>

@@ -1,5 +1,6 @@
 /// Starts MPI if the command needs it, and is the one place where errors end.
-#include <fmt/core.h>
+#include <fmt/format.h>
+#include <malloc.h>
 
 #include <csignal>
 #include <cstdio>
@@ -7,6 +8,7 @@
 #include <thread>
 
 #include "commands.hpp"
+#include "console.hpp"
 #include "throng/io/build.hpp"
 #include "throng/parallel/runtime.hpp"
 
@@ -65,7 +67,17 @@ int fail_together(const Comm& meeting, const Failure& failure) {
   return std::stoi(meeting.broadcast(std::to_string(failure.code)));
 }
 
+/// Levels free and allocate arrays of like sizes, and fresh pages take a fifth of a small solve.
+void keep_freed_memory() {
+#ifdef __GLIBC__
+  constexpr int largest_kept_array = 8 << 20;
+  mallopt(M_MMAP_THRESHOLD, largest_kept_array);
+  mallopt(M_TRIM_THRESHOLD, 4 * largest_kept_array);
+#endif
+}
+
 int run_on_ranks(const Arguments& arguments) {
+  keep_freed_memory();
   // Without mpirun, Open MPI would start a daemon that only spawning needs, and seek a network.
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   if (!launched_rank()) setenv("OMPI_MCA_pml", "ob1", 0);
@@ -93,6 +105,7 @@ int run(const std::vector<std::string>& words) {
   } else {
     return run_on_ranks(parse_arguments(words));
   }
+  require_output_written();
   return 0;
 }
 

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <petscsys.h>
 
 #include <array>
@@ -20,8 +20,8 @@ volatile std::sig_atomic_t stop_requested = 0;  // All that a signal handler can
 /// Prints the steps, and saves checkpoints when a signal or the clock asks.
 class Monitor : public Observer {
  public:
-  Monitor(Comm comm, const Deck& deck, Console& console, Profile& profile)
-      : comm_(std::move(comm)), deck_(deck), console_(console), profile_(profile) {}
+  Monitor(Folder& folder, const Deck& deck, Console& console, Profile& profile)
+      : folder_(folder), deck_(deck), console_(console), profile_(profile) {}
 
   void announce(const std::string& text) override {
     phase_ = text;
@@ -45,13 +45,13 @@ class Monitor : public Observer {
 
   void save(const Checkpoint& checkpoint) override {
     const auto timer = profile_.time(Phase::output);
-    write_checkpoint(comm_, deck_.folder(), deck_, checkpoint);
+    write_checkpoint(folder_, deck_, checkpoint);
     console_.line("  checkpoint written");
     saved_ = Clock::now();
   }
 
  private:
-  Comm comm_;
+  Folder& folder_;
   const Deck& deck_;
   Console& console_;
   Profile& profile_;
@@ -128,6 +128,10 @@ void warn_of_unused(Console& console, const std::vector<std::string>& petsc) {
   }
 }
 
+Alarm alarm_for(const Deck& deck, Options::Limits::Work kind, Clock::time_point began) {
+  return {[] { return stop_requested != 0; }, began, deck.options.limits.deadline(kind)};
+}
+
 int exit_code(Status status) { return std::array{0, 3, 4, 75}[static_cast<int>(status)]; }
 
 }  // namespace
@@ -143,12 +147,22 @@ void catch_stop_signals() {
 }
 
 int solve_command(const Comm& comm, const Arguments& arguments) {
-  const Task task = load_task(comm, arguments);
+  using Work = Options::Limits::Work;
+  Task task{load_deck(comm, arguments)};
+  std::optional<Outcome> unstarted;
+  try {
+    // A signal waits a moment, since most decks are ready at once, and their faults matter more.
+    Alarm alarm = alarm_for(task.deck, Work::steps, arguments.began);
+    alarm.signalled = [&] { return stop_requested != 0 && seconds_since(arguments.began) > 1; };
+    const ScopedAlarm armed(comm, alarm);
+    task = make_task(comm, task.deck);
+  } catch (const Stop& stop) {
+    unstarted = stopped_outcome(stop, false);
+  }
   Restart restart;
   if (arguments.restart) restart = read_restart(comm, *arguments.restart, task.deck);
-  prepare_results(comm, task.deck.folder());
-  require_room(comm, std::filesystem::path(task.deck.folder()) / solution_name,
-               least_solution_bytes(task));
+  Folder folder = prepare_results(comm, task.deck.folder());
+  if (!unstarted) require_room(comm, folder.path() / solution_name, least_solution_bytes(task));
   // ./run draws the result, but does not read decks.
   const char* note = std::getenv("THRONG_FOLDER_FILE");
   if (note != nullptr && comm.root()) std::ofstream(note) << task.deck.folder();
@@ -160,11 +174,16 @@ int solve_command(const Comm& comm, const Arguments& arguments) {
   if (arguments.restart) console.line(restart.account);
 
   Profile profile;
-  Monitor monitor(comm, task.deck, console, profile);
-  const Outcome outcome = solve_task(comm, task, profile, monitor, restart.start);
+  Monitor monitor(folder, task.deck, console, profile);
+  Outcome outcome = unstarted
+                        ? *unstarted
+                        : solve_task(comm, task, profile, monitor, restart.start, arguments.began);
   console.status("writing the results");
-  const Measures measures =
-      write_results(comm, task.deck.folder(), task, outcome, profile, arguments.began);
+  const Measures measures = write_results(folder, task, outcome, profile,
+                                          alarm_for(task.deck, Work::output, arguments.began));
+  if (!folder.funnel_reason.empty()) {
+    console.line("the files were written through one rank: " + folder.funnel_reason);
+  }
   console.status("");
   if (has_result(outcome)) warn_of_unused(console, arguments.petsc);
   report(console, task, outcome, measures);

@@ -3,6 +3,7 @@
 
 #include "program.hpp"
 #include "scalar.hpp"
+#include "throng/base/alarm.hpp"
 #include "throng/base/vector_functions.hpp"
 
 namespace throng {
@@ -76,6 +77,7 @@ void Program::run(Index count, std::span<const double* const> columns,
   for (const Instruction& instruction : once_) execute(instruction, slots, width);
 
   for (Index first = 0; first < count; first += batch) {
+    if (first % (64 * batch) == 0) heed_alarm();
     auto slot = slots.begin();
     // No instruction writes to a column.
     for (const double* column : columns) *slot++ = const_cast<double*>(column) + first;

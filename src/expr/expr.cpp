@@ -1,6 +1,6 @@
 #include "throng/expr/expr.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 #include <numeric>
@@ -74,9 +74,10 @@ Expr Expr::constant(int index) {
   return Expr(marked(node));
 }
 
-Expr Expr::extra_viscosity() {
-  auto node = new_node(Op::extra_viscosity);
-  node->continuation = true;
+Expr Expr::parameter(int index) {
+  auto node = new_node(Op::parameter, index);
+  node->parameters = true;
+  node->content = index;
   return Expr(marked(node));
 }
 
@@ -106,7 +107,7 @@ Expr Expr::Node::inherit(std::shared_ptr<Node> node, std::span<const Expr> opera
     const Node& below = *operand.node_;
     node->probes |= below.probes;
     node->constants |= below.constants;
-    node->continuation |= below.continuation;
+    node->parameters |= below.parameters;
     node->depth = std::max(node->depth, below.depth + 1);
     node->axes |= below.axes;
     node->leaves |= below.leaves;
@@ -158,7 +159,7 @@ std::shared_ptr<const KnownFunction> Expr::as_known() const {
   return std::get<std::shared_ptr<const KnownFunction>>(node_->content);
 }
 
-bool Expr::is_known() const { return !node_->probes && !node_->constants && !node_->continuation; }
+bool Expr::is_known() const { return !node_->probes && !node_->constants && !node_->parameters; }
 bool Expr::has_probes() const { return node_->probes; }
 bool Expr::has_constants() const { return node_->constants; }
 bool Expr::is_nonnegative() const { return node_->nonnegative; }

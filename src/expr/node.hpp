@@ -11,7 +11,7 @@ struct Expr::Node {
   Op op = Op::number;
   bool probes = false;
   bool constants = false;
-  bool continuation = false;
+  bool parameters = false;
   bool nonnegative = false;
   int depth = 0;
   AxisSet axes = 0;

@@ -1,6 +1,6 @@
 #include "throng/expr/print.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <numbers>
@@ -152,7 +152,7 @@ class Printer {
     }
     if (e.op() == Op::coordinate) out_ += name_of(notation_.axes, e.index(), 'x');
     if (e.op() == Op::constant) out_ += name_of(notation_.constants, e.index(), 'c');
-    if (e.op() == Op::extra_viscosity) out_ += "extra_viscosity";
+    if (e.op() == Op::parameter) out_ += name_of({}, e.index(), 'p');
     if (e.op() == Op::known) out_ += e.as_known()->text();
     if (e.op() == Op::probe) out_ += probe_text(*e.as_probe());
   }

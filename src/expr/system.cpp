@@ -115,6 +115,7 @@ struct System::Compiled {
   std::vector<Operator> operators;
   std::vector<Entry> entries;
   std::vector<Expr> constants;
+  std::vector<Expr> parameters;
   Table table;
   Program residual;
   Program residual_and_jacobian;
@@ -131,7 +132,10 @@ struct System::Compiled {
       }
       scalars.push_back(inputs.constants[constant.index()]);
     }
-    scalars.push_back(inputs.extra_viscosity);
+    for (const Expr& parameter : parameters) {
+      const bool given = parameter.index() < std::ssize(inputs.parameters);
+      scalars.push_back(given ? inputs.parameters[parameter.index()] : 0);
+    }
     program.run(count, columns, scalars, outputs);
   }
 };
@@ -160,7 +164,9 @@ System::System(std::span<const Expr> rows, std::span<const Operator> leading) {
   std::vector<Expr> columns = reading.leaves;
   columns.insert(columns.end(), known.begin(), known.end());
   std::vector<Expr> scalars = compiled.constants;
-  scalars.push_back(Expr::extra_viscosity());
+  for (const Expr& e : nodes(reading.rows, [](const Expr& part) { return !part.is_known(); })) {
+    if (e.op() == Op::parameter) scalars.push_back(compiled.parameters.emplace_back(e));
+  }
   compiled.table = Table(known);
   compiled.residual = Program(reading.rows, columns, scalars);
   compiled.residual_and_jacobian = Program(outputs, columns, scalars);

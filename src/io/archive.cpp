@@ -1,6 +1,6 @@
 #include "archive.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 
@@ -10,7 +10,8 @@
 namespace throng {
 namespace {
 
-constexpr int format_version = 1;
+/// Version 2 added series with walls and slabs. Everything of version 1 reads as it is.
+constexpr int format_version = 2;
 constexpr Index bytes_per_object = 1024;
 
 /// The finaliser of SplitMix64.
@@ -167,9 +168,10 @@ ArchiveReader::ArchiveReader(Comm comm, std::string path, const std::string& for
       throw InputError(fmt::format("this file is a {}, not a throng {}", cite(found), format));
     }
     const std::int64_t stored = file_->integer("/", "format_version");
-    if (stored != format_version) {
-      throw InputError(fmt::format("its format version is {}, and this Throng reads {}; upgrade it",
-                                   stored, format_version));
+    if (stored < 1 || stored > format_version) {
+      throw InputError(
+          fmt::format("its format version is {}, and this Throng reads 1 to {}; upgrade it", stored,
+                      format_version));
     }
   });
 }

@@ -4,10 +4,9 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 
-#include "hdf5.hpp"
-#include "throng/solve/solve.hpp"
+#include "hdf5_writer.hpp"
+#include "throng/adapt/solve.hpp"
 
 namespace throng {
 

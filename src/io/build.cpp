@@ -1,7 +1,7 @@
 #include "throng/io/build.hpp"
 
 #include <H5public.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <petscversion.h>
 
 namespace throng {

@@ -1,6 +1,6 @@
 #include "throng/io/checkpoint.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "archive.hpp"
 #include "throng/io/solution_file.hpp"
@@ -16,8 +16,7 @@ bool same_deck(const ArchiveReader& file, const std::string& path, const Deck& d
 
 }  // namespace
 
-void write_checkpoint(const Comm& comm, const fs::path& folder, const Deck& deck,
-                      const Checkpoint& checkpoint) {
+void write_checkpoint(Folder& folder, const Deck& deck, const Checkpoint& checkpoint) {
   Archive archive;
   archive.note("/", "deck", deck.text());
   archive.add("current", checkpoint.current);
@@ -25,10 +24,9 @@ void write_checkpoint(const Comm& comm, const fs::path& folder, const Deck& deck
   if (checkpoint.progress) archive.add("progress", *checkpoint.progress);
   archive.add("history", checkpoint.history);
 
-  StagedFile staged(comm, folder / checkpoint_name);
-  Hdf5Writer file(staged, archive.bytes());
-  archive.write(file, "checkpoint");
-  file.close();
+  StagedFile staged(folder, checkpoint_name);
+  Hdf5Writer::write(folder, staged, archive.bytes(),
+                    [&](Hdf5Writer& file) { archive.write(file, "checkpoint"); });
   staged.commit();
 }
 

@@ -48,14 +48,14 @@ Key option(const char* name, Member& member, const Codec<T>& codec, const char* 
   return key;
 }
 
-Codec<std::vector<Basis>> bases(std::size_t axes) {
-  auto codec = per_axis(word<Basis>({"tensor", "fourier", "chebyshev", "sparse", "random"}), axes);
-  codec.read = [read = codec.read](const std::string& text) {
-    std::vector<Basis> list = read(text);
-    for (const Basis whole : {Basis::sparse, Basis::random}) {
+Codec<std::vector<std::string>> bases(const KnownNames& known, std::size_t axes) {
+  auto codec = per_axis(one_of(known.bases), axes);
+  codec.read = [read = codec.read, wholes = known.bases_of_all_axes](const std::string& text) {
+    std::vector<std::string> list = read(text);
+    for (const std::string& whole : wholes) {
       const auto count = std::ranges::count(list, whole);
       if (count > 0 && count < std::ssize(list)) {
-        throw InputError("sparse and random hold for all axes or none; give the one word alone");
+        throw InputError(whole + " holds for all axes or none; give the one word alone");
       }
     }
     return list;
@@ -99,6 +99,7 @@ std::vector<Key> problem_keys(Statement& s) {
       game("density", &G::density, "Solve for m or for log m.", "plain", "plain|log"),
       unknowns("fields", s.fields, "The fields of a system that is written out."),
       unknowns("constants", s.constants, "Its unknown constants."),
+      unknowns("densities", s.densities, "Those of its fields that get the checks of a density."),
       section("equations", s.equations, "LEFT = RIGHT", "An equation inside the domain."),
       section("boundary", s.boundary, "FACES: LEFT = RIGHT", "A condition on faces, as x.min."),
       section("constraints", s.constraints, "LEFT = RIGHT", "As integral(m) = 1."),
@@ -111,14 +112,14 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
   constexpr long long most_points = 1'000'000'000'000;
   const auto counts = [=](int low) { return per_axis(integer<int>(low, 10'000'000), axes); };
   const auto lengths = per_axis(positive(), axes);
-  const auto kernel = word<KernelKind>({"gaussian", "matern52", "matern72", "matern92"});
+  const KnownNames known = known_names();
   return {
-      option("method.name", o.method, word<Method>({"auto", "gp", "ff", "fd"}),
+      option("method.name", o.method, one_of(known.methods),
              "Gaussian process, Fourier features, or the finite-difference cross-check."),
-      option("gp.kernel", o.gp.kernel, per_axis(kernel, axes), "The kernel."),
+      option("gp.kernel", o.gp.kernel, per_axis(one_of(known.kernels), axes), "The kernel."),
       option("gp.lengthscale", o.gp.lengthscale, lengths, "The kernel's sigma."),
       option("gp.nugget", o.gp.nugget, number(0, 1e6), "The nugget eta."),
-      option("ff.basis", o.ff.basis, bases(axes),
+      option("ff.basis", o.ff.basis, bases(known, axes),
              "The features. tensor is Fourier on periodic axes and Chebyshev on the others."),
       option("ff.modes", o.ff.modes, per_axis(integer<int>(1, 1'000'000), axes),
              "The highest wave number, or the Chebyshev degree."),
@@ -135,6 +136,10 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
              "Points on each face."),
       option("points.grid", o.points.grid, counts(1),
              "Points along each axis, in place of points.interior."),
+      option("points.cuts", o.points.cuts, per_axis(number(-1e300, 1e300), 0),
+             "The times at which the fft route cuts time into slabs."),
+      option("points.degrees", o.points.degrees, per_axis(integer<int>(1, 1024), 0),
+             "The degree in time: one for all slabs, or one for each."),
       option("points.quadrature", o.points.quadrature, integer<Index>(1, most_points),
              "Points for nonlinear integrals."),
       option("points.adaptive", o.points.adaptive, integer<Index>(0, most_points),
@@ -144,8 +149,7 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
       option("points.seed", o.points.seed,
              integer<std::uint64_t>(0, std::numeric_limits<long long>::max()),
              "The seed of random points and features."),
-      option("solver.route", o.solver.route, word<RouteKind>({"auto", "reduced", "full", "fft"}),
-             "How a step is computed."),
+      option("solver.route", o.solver.route, one_of(known.routes), "How a step is computed."),
       option("solver.gamma", o.solver.gamma, positive(),
              "The weight of the equations. Asks for the paper's objective as printed."),
       option("solver.beta", o.solver.beta, positive(), "The weight of the constraints."),

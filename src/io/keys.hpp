@@ -37,4 +37,10 @@ std::vector<Key> keys(Deck& deck, std::size_t axes);
 /// The key that `name` spells, in any letter case and with or without a suffix.
 const Key* find_key(const std::vector<Key>& table, const std::string& name);
 
+/// The words that keys take, from the lists of schemes, kernels and families of features.
+struct KnownNames {
+  std::vector<std::string> methods{"auto"}, routes{"auto"}, kernels, bases, bases_of_all_axes;
+};
+KnownNames known_names();
+
 }  // namespace throng

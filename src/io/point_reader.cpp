@@ -1,6 +1,6 @@
 #include "throng/io/point_reader.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -45,6 +45,19 @@ bool might_group_thousands(const std::string& number, std::size_t mark) {
   const std::size_t first = number.find_first_not_of("+-");
   return mark > first && mark - first <= 3 && number[first] != '0' && number.size() == mark + 4 &&
          number.find_first_not_of("0123456789", mark + 1) == std::string::npos;
+}
+
+/// What a spreadsheet writes for a formula that failed, in any of its languages: #N/A, #DIV/0!,
+/// #NAME? or #NV.
+bool is_error_value(const std::string& cell) {
+  const std::vector<std::string> unmarked{"#n/a",      "#n/d",  "#n/b",          "#nv",
+                                          "#i/t",      "#n.v.", "#getting_data", "#saknas",
+                                          "#hiányzik", "#yok",  "#Н/Д",          "#puuttuu"};
+  if (cell.size() < 3 || cell[0] != '#') return false;
+  if (std::ranges::count(unmarked, lower(cell)) > 0) return true;
+  const bool shouts =
+      std::ranges::none_of(cell, [](char c) { return c == ' ' || (c >= 'a' && c <= 'z'); });
+  return shouts && (cell.back() == '!' || cell.back() == '?');
 }
 
 }  // namespace
@@ -102,7 +115,8 @@ std::optional<std::vector<std::string>> PointReader::next_row() {
     row.add(*line);
     // A label in the first column may begin with # too.
     const bool label = row.cells.size() >= width_ && std::ranges::count(columns_, 0) == 0;
-    if (line->starts_with('#') && !label) continue;
+    const std::string first = unquote(row.cells[0]);
+    if (line->starts_with('#') && !label && !is_error_value(first)) continue;
     for (std::size_t length = line->size(); row.quoted;) {
       const std::optional<std::string> more = lines_.next();
       if (!more || length > LineReader::longest_line) {
@@ -137,6 +151,10 @@ bool PointReader::next(std::span<double> point) {
 
 double PointReader::number(std::string cell, const std::string& axis) {
   if (cell.empty()) throw InputError(source(), "the row has no value for " + axis);
+  if (is_error_value(cell)) {
+    throw InputError(source(), axis + " = " + cite(cell) +
+                                   " is a spreadsheet's error value; mend or delete the row");
+  }
   const std::string given = cell;
   const std::size_t at = cell.find_first_of(",.");
   if (at != std::string::npos) cell[at] = '.';

@@ -1,78 +1,87 @@
 #include "throng/io/sampling.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <limits>
 
+#include "boxes.hpp"
 #include "throng/expr/system.hpp"
 
 namespace throng {
 namespace {
 
+/// A few megabytes for each array, yet long enough for the matrix products of a series.
 constexpr Index piece_points_per_rank = Index{1} << 18;
-
-double field_error(const Comm& comm, const Grid& grid, const Solution& solution, int field,
-                   const Expr& exact) {
-  double largest = 0;
-  for_each_piece(comm, grid, [&](const GridPiece& piece) {
-    const std::vector<double> found = solution.values(field, piece.grid);
-    const std::vector<double> truth = evaluate(exact, piece.grid.points(piece.mine));
-    for (std::size_t i = 0; i < found.size(); ++i) {
-      const double error = std::abs(found[i] - truth[i]);
-      if (error > largest || std::isnan(error)) largest = error;
-    }
-  });
-  return comm.max(largest);
-}
+/// The first piece has this part of the next, unless it would then be too quick to time.
+constexpr Index trial_divisor = 16;
+constexpr Index least_trial_points_per_rank = 2048;
+constexpr double thinned_points = 1024;
 
 }  // namespace
 
 void for_each_piece(const Comm& comm, const Grid& grid,
                     const std::function<void(const GridPiece&)>& visit) {
-  const std::vector<double>& leading = grid.axes[0];
-  const Index layer = grid.size() / std::ssize(leading);
-  const Index thickness = std::max<Index>(1, piece_points_per_rank * comm.size() / layer);
-  for (const Range layers : batches(std::ssize(leading), thickness)) {
-    GridPiece piece{grid, comm.share(layers.size() * layer)};
-    piece.grid.axes[0].assign(leading.begin() + layers.begin, leading.begin() + layers.end);
-    piece.first = layers.begin * layer + piece.mine.begin;
+  Shape shape;
+  for (const std::vector<double>& axis : grid.axes) shape.push_back(std::ssize(axis));
+  const Index total = grid.size();
+  const Index usual = std::min(total, piece_points_per_rank * comm.size());
+  const Index trial = std::max(usual / trial_divisor, least_trial_points_per_rank * comm.size());
+  for (Index at = 0; at < total;) {
+    const Extent box =
+        blocks_of_run(shape, {at, std::min(total, at + (at == 0 ? trial : usual))})[0].extent;
+    const Index size = volume(box);
+    const Range mine = comm.share(size);
+    GridPiece piece{{}, mine, at + mine.begin, static_cast<double>(at + size) / total};
+    for (std::size_t a = 0; a < shape.size(); ++a) {
+      const auto first = grid.axes[a].begin();
+      piece.grid.axes.emplace_back(first + box[a].begin, first + box[a].end);
+    }
     visit(piece);
+    at += size;
   }
 }
 
-std::map<std::string, double> exact_errors(const Comm& comm, const Task& task,
-                                           const Solution& solution) {
-  std::map<std::string, double> errors;
-  for (const Exact& exact : task.model.exact) {
-    for (int f = 0; f < std::ssize(solution.fields); ++f) {
-      if (solution.fields[f].name != exact.name) continue;
-      errors[exact.name] = field_error(comm, task.grid, solution, f, exact.value);
-    }
-    for (const Solution::NamedConstant& constant : solution.constants) {
-      if (constant.name != exact.name) continue;
-      const double truth = evaluate(exact.value, task.grid.points({0, 1}))[0];
-      errors[exact.name] = std::abs(constant.value - truth);
-    }
+Grid thinned(const Domain& domain, const Grid& grid) {
+  const auto spread = [](const std::vector<double>& axis) { return axis.size() > 1; };
+  const double axes = std::max<Index>(std::ranges::count_if(grid.axes, spread), 1);
+  const Index most = std::max<Index>(2, std::pow(thinned_points, 1 / axes));
+  Grid thin;
+  for (int a = 0; a < domain.size(); ++a) {
+    const bool kept = std::ssize(grid.axes[a]) <= most;
+    thin.axes.push_back(
+        kept ? grid.axes[a]
+             : output_grid({{domain[a]}}, std::vector{static_cast<int>(most)}).axes[0]);
   }
-  return errors;
+  return thin;
+}
+
+void compare_with_exact(const Comm& comm, const Task& task, const std::string& name,
+                        ConstMatrixView points, std::span<const double> values,
+                        ExactErrors& errors) {
+  const auto exact = std::ranges::find(task.model.exact, name, &Exact::name);
+  if (exact == task.model.exact.end()) return;
+  std::vector<double> truth;
+  comm.interruptible([&] { truth = evaluate(exact->value, points); });
+  double& largest = errors[name];
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const double error = std::abs(values[i] - truth[i]);
+    if (error > largest || std::isnan(error)) largest = error;
+  }
+  largest = comm.max(largest);
 }
 
 std::vector<double> marginal(const Comm& comm, const Solution& solution, int field,
                              const Domain& window, int axis, std::span<const double> positions) {
-  // A Korobov lattice: point i has coordinates (i g^k mod n + 1/2)/n.
-  constexpr Index nodes = 509;
-  constexpr Index generator = 35;
+  constexpr Index nodes = 512;
+  const std::optional<int> time = window.time_axis();
+  const Domain last = time ? window.at({*time, true}) : window;
+  const Matrix plane = scatter({}, last.at({axis, false}), Layout::sobol, 0, nodes).points;
   const Range mine = comm.share(nodes * std::ssize(positions));
   Matrix points(mine.size(), window.size());
   for (Index i = mine.begin; i < mine.end; ++i) {
-    Index residue = i % nodes;
     for (int a = 0; a < window.size(); ++a) {
-      double& x = points(i - mine.begin, a);
-      x = a == axis ? positions[i / nodes] : window[a].high;
-      if (a == axis || !window[a].spatial()) continue;
-      x = window[a].low + window[a].length() * (static_cast<double>(residue) + 0.5) / nodes;
-      residue = residue * generator % nodes;
+      points(i - mine.begin, a) = a == axis ? positions[i / nodes] : plane(i % plane.rows(), a);
     }
   }
   const std::vector<double> values = solution.values(field, points);

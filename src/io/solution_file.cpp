@@ -29,17 +29,19 @@ struct Contents {
     for (const Unknown& constant : problem.constants) {
       if (!constant.hidden) constants.push_back(claim(constant.name));
     }
-    for (int a = 0; problem.game && a < problem.domain.size(); ++a) {
-      if (!problem.domain[a].spatial()) continue;
-      drifts.push_back(claim("drift_" + axes[a]));
-      derived.push_back(problem.game->drift[a]);
+    for (const Population& crowd : problem.populations) {
+      for (int a = 0; crowd.game && a < problem.domain.size(); ++a) {
+        if (!problem.domain[a].spatial()) continue;
+        drifts.push_back(claim("drift_" + axes[a]));
+        derived.push_back(crowd.drift[a]);
+      }
     }
     for (const Equation& equation : problem.equations) {
       std::string name = "residual_" + equation.name;
       std::ranges::replace_if(
           name, [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
       residuals.push_back(claim(name));
-      derived.push_back(equation.residual);
+      derived.push_back(unguarded(equation.residual));
     }
     model = claim("model");
     history = claim("history");
@@ -63,12 +65,12 @@ struct Contents {
   std::set<std::string> taken_;
 };
 
-void write_axes(Hdf5Writer& file, const Contents& contents, const Task& task) {
+void write_axes(Hdf5Writer& file, const Contents& contents, const Domain& domain,
+                const Grid& grid) {
   constexpr std::array kinds{"periodic", "interval", "open", "time"};
-  const Domain& domain = task.model.problem.domain;
   for (int a = 0; a < domain.size(); ++a) {
     const std::string& name = contents.axes[a];
-    file.whole(name, {std::ssize(task.grid.axes[a])}, task.grid.axes[a]);
+    file.whole(name, {std::ssize(grid.axes[a])}, grid.axes[a]);
     file.make_scale(name, name);
     file.text(name, "kind", kinds[static_cast<int>(domain[a].kind)]);
     file.real(name, "low", domain[a].low);
@@ -76,8 +78,10 @@ void write_axes(Hdf5Writer& file, const Contents& contents, const Task& task) {
   }
 }
 
-void write_samples(Hdf5Writer& file, const Contents& contents, const Grid& grid,
-                   const Solution& solution) {
+void write_samples(Hdf5Writer& file, const Contents& contents, const Task& task,
+                   const Solution& solution, const Sampling& sampling, ExactErrors& errors) {
+  const Comm& comm = file.comm();
+  const Grid& grid = sampling.grid;
   const Names names = contents.sampled();
   Shape shape;
   for (const auto& axis : grid.axes) shape.push_back(std::ssize(axis));
@@ -88,25 +92,27 @@ void write_samples(Hdf5Writer& file, const Contents& contents, const Grid& grid,
   const System system(contents.derived);
   const std::vector<double> constants = solution.constant_values();
   const int fields = static_cast<int>(contents.fields.size());
-  for_each_piece(file.comm(), grid, [&](const GridPiece& piece) {
+  for_each_piece(comm, grid, [&](const GridPiece& piece) {
+    const Matrix points = piece.grid.points(piece.mine);
     for (int f = 0; f < fields; ++f) {
-      file.slab(names[f], piece.first, solution.values(f, piece.grid));
+      const std::vector<double> values = solution.values(f, piece.grid);
+      file.slab(names[f], piece.first, values);
+      compare_with_exact(comm, task, solution.fields[f].name, points, values, errors);
     }
-    const Matrix table = system.tabulate(piece.grid.points(piece.mine));
+    const Matrix table = tabulate(comm, system, points);
     const Matrix values = solution.apply(system.operators(), piece.grid);
     Matrix rows(piece.mine.size(), system.rows());
     system.evaluate({table, values, constants}, rows);
     for (int r = 0; r < system.rows(); ++r) {
       file.slab(names[fields + r], piece.first, rows.column(r));
     }
+    sampling.progress(piece.done);
   });
 }
 
-Grid mesh_of(const Task& task) {
+Grid mesh_of(const Domain& domain, const Grid& grid) {
   Grid mesh;
-  for (const int a : shown_axes(task.model.problem.domain, task.grid)) {
-    mesh.axes.push_back(task.grid.axes[a]);
-  }
+  for (const int a : shown_axes(domain, grid)) mesh.axes.push_back(grid.axes[a]);
   mesh.axes.resize(3, {0.0});
   return mesh;
 }
@@ -115,6 +121,7 @@ void write_mesh(Hdf5Writer& file, const std::string& group, const Grid& mesh) {
   file.group(group);
   file.dataset(group + "/points", {mesh.size(), 3});
   for_each_piece(file.comm(), mesh, [&](const GridPiece& piece) {
+    file.comm().poll();
     const Matrix points = piece.grid.points(piece.mine);
     std::vector<double> rows(3 * points.rows());
     for (Index i = 0; i < std::ssize(rows); ++i) rows[i] = points(i / 3, i % 3);
@@ -124,11 +131,12 @@ void write_mesh(Hdf5Writer& file, const std::string& group, const Grid& mesh) {
 
 /// Only where the grid cannot give them: for a density in more than three dimensions.
 bool has_marginals(const Problem& problem) {
-  return problem.game && std::ranges::count_if(problem.domain.axes, &Axis::spatial) > 3;
+  return !problem.populations.empty() &&
+         std::ranges::count_if(problem.domain.axes, &Axis::spatial) > 3;
 }
 
 void write_marginals(Hdf5Writer& file, const std::string& group, const Domain& window,
-                     const Solution& solution) {
+                     const Solution& solution, int density) {
   constexpr int count = 32;
   file.group(group);
   for (int a = 0; a < window.size(); ++a) {
@@ -137,8 +145,7 @@ void write_marginals(Hdf5Writer& file, const std::string& group, const Domain& w
     const std::string own = group + "/" + window[a].name;
     file.group(own);
     file.whole(own + "/position", {count}, positions);
-    file.whole(own + "/m", {count},
-               marginal(file.comm(), solution, Game::density, window, a, positions));
+    file.whole(own + "/m", {count}, marginal(file.comm(), solution, density, window, a, positions));
     file.make_scale(own + "/position", "position");
     file.attach_scale(own + "/m", 0, own + "/position");
   }
@@ -151,11 +158,13 @@ void label_history(Hdf5Writer& file, const std::string& group) {
   }
 }
 
-Index sample_bytes(const Task& task, const Contents& contents) {
+Index sample_bytes(const Domain& domain, const Grid& grid, const Contents& contents) {
+  Index mesh = 1;
+  for (const int a : shown_axes(domain, grid)) mesh *= std::ssize(grid.axes[a]);
   const Index datasets = std::ssize(contents.sampled());
-  Index bytes = 8192 + 8 * (datasets * task.grid.size() + 3 * mesh_of(task).size());
+  Index bytes = 8192 + 8 * (datasets * grid.size() + 3 * mesh);
   bytes += 1024 * (datasets + std::ssize(contents.constants));
-  for (const auto& axis : task.grid.axes) {
+  for (const auto& axis : grid.axes) {
     // Attaching a scale rewrites a list on the axis and one on the dataset.
     bytes +=
         4096 + 8 * std::ssize(axis) + datasets * (16 * datasets + 64 * std::ssize(contents.axes));
@@ -166,13 +175,16 @@ Index sample_bytes(const Task& task, const Contents& contents) {
 }  // namespace
 
 Index least_solution_bytes(const Task& task) {
-  return sample_bytes(task, Contents(task.model.problem));
+  return sample_bytes(task.model.problem.domain, task.grid, Contents(task.model.problem));
 }
 
-std::string write_solution(const StagedFile& staged, const Task& task, const Outcome& outcome,
-                           const Solution& solution) {
+Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& task,
+                       const Outcome& outcome, const Sampling& sampling) {
+  const Solution& solution = outcome.solution.value();
+  const Grid& grid = sampling.grid;
   const Problem& problem = form_of(task.model.problem, solution);
   const Contents contents(problem);
+  const bool marginals = sampling.marginals && has_marginals(problem);
   Archive archive;
   archive.add(contents.model, solution);
   add_domain(archive, contents.model + "/window", problem.domain);
@@ -181,8 +193,8 @@ std::string write_solution(const StagedFile& staged, const Task& task, const Out
       {"deck", task.deck.text()},
       {"status", status_name(outcome.status)},
       {"message", outcome.message},
-      {"method", method_name(outcome.sizes.method)},
-      {"route", route_name(outcome.sizes.route)},
+      {"method", outcome.sizes.method},
+      {"route", outcome.sizes.route},
       {"axes", join(contents.axes, " ")},
       {"fields", join(contents.fields, " ")},
       {"constants", join(contents.constants, " ")},
@@ -190,24 +202,30 @@ std::string write_solution(const StagedFile& staged, const Task& task, const Out
       {"residuals", join(contents.residuals, " ")},
       {"model_group", contents.model},
       {"history_group", contents.history},
-      {"marginals_group", has_marginals(problem) ? contents.marginals : ""}};
+      {"marginals_group", marginals ? contents.marginals : ""}};
   for (const auto& [name, text] : notes) archive.note("/", name, text);
 
-  Hdf5Writer file(staged, archive.bytes() + sample_bytes(task, contents));
-  archive.write(file, "solution");
-  file.real("/", "error_estimate", outcome.error_estimate);
-  file.real("/", "tolerance", task.deck.options.solver.tolerance);
-  label_history(file, contents.history);
-  for (std::size_t c = 0; c < contents.constants.size(); ++c) {
-    file.whole(contents.constants[c], {}, {&solution.constants[c].value, 1});
-  }
-  write_axes(file, contents, task);
-  write_samples(file, contents, task.grid, solution);
-  write_mesh(file, contents.mesh, mesh_of(task));
-  if (has_marginals(problem)) write_marginals(file, contents.marginals, problem.domain, solution);
-  file.close();
-  return xdmf_text(problem.domain, task.grid, solution_name, contents.mesh + "/points",
-                   contents.sampled());
+  Sampled sampled{xdmf_text(problem.domain, grid, solution_name, contents.mesh + "/points",
+                            contents.sampled())};
+  const Index bytes = archive.bytes() + sample_bytes(problem.domain, grid, contents);
+  Hdf5Writer::write(folder, staged, bytes, [&](Hdf5Writer& file) {
+    archive.write(file, "solution");
+    file.real("/", "error_estimate", outcome.error_estimate);
+    file.real("/", "tolerance", task.deck.options.solver.tolerance);
+    label_history(file, contents.history);
+    for (std::size_t c = 0; c < contents.constants.size(); ++c) {
+      const auto& [name, hidden, value] = solution.constants[c];
+      file.whole(contents.constants[c], {}, {&value, 1});
+      compare_with_exact(file.comm(), task, name, grid.points({0, 1}), {&value, 1}, sampled.errors);
+    }
+    write_axes(file, contents, problem.domain, grid);
+    write_samples(file, contents, task, solution, sampling, sampled.errors);
+    write_mesh(file, contents.mesh, mesh_of(problem.domain, grid));
+    if (marginals)
+      write_marginals(file, contents.marginals, problem.domain, solution,
+                      problem.populations[0].density);
+  });
+  return sampled;
 }
 
 StoredSolution read_solution(const Comm& comm, const std::string& path) {

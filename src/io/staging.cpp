@@ -1,14 +1,12 @@
 #include "throng/io/staging.hpp"
 
 #include <fcntl.h>
-#include <fmt/core.h>
-#include <sys/file.h>
+#include <fmt/format.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <cstring>
-#include <random>
 
 #include "throng/base/error.hpp"
 
@@ -16,64 +14,14 @@ namespace throng {
 namespace {
 
 namespace fs = std::filesystem;
-constexpr const char* temporary_prefix = ".throng-partial-";
-
-fs::path fresh_name(const fs::path& folder) {
-  return folder / fmt::format("{}{:08x}", temporary_prefix, std::random_device()());
-}
-
-int create(const fs::path& path) {
-  return open(path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-}
 
 int error_of(int result) { return result == 0 ? 0 : errno; }
 
-void remove_stale(const fs::path& folder) {
-  std::error_code ignored;
-  for (const fs::directory_entry& entry : fs::directory_iterator(folder, ignored)) {
-    if (!entry.path().filename().string().starts_with(temporary_prefix)) continue;
-    const int descriptor = open(entry.path().c_str(), O_RDWR | O_CLOEXEC);
-    if (descriptor < 0) continue;
-    if (error_of(flock(descriptor, LOCK_EX | LOCK_NB)) != EWOULDBLOCK) {
-      fs::remove(entry.path(), ignored);
-    }
-    close(descriptor);
-  }
-}
-
-[[noreturn]] void refuse_folder(const fs::path& folder, int error) {
-  const std::string cause = std::strerror(error);
-  if (error == ENOSPC || error == EDQUOT) {
-    throw MachineError(folder.string() + ": cannot write there: " + cause);
-  }
-  throw InputError({folder}, "cannot write results there: " + cause + "; set another output.dir");
-}
-
 [[noreturn]] void fail_write(const fs::path& target, const std::string& reason) {
-  throw MachineError(target.string() + ": cannot write it: " + reason +
-                     "; the earlier files are unchanged");
+  throw MachineError(target.string() + ": cannot write it: " + reason);
 }
 
 }  // namespace
-
-void prepare_folder(const Comm& comm, const fs::path& folder,
-                    const std::vector<std::string>& names) {
-  comm.agree([&] {
-    if (!comm.root()) return;
-    std::error_code error;
-    fs::create_directories(folder, error);
-    if (error) refuse_folder(folder, error.value());
-    remove_stale(folder);
-    const fs::path probe = fresh_name(folder);
-    const int descriptor = create(probe);
-    if (descriptor < 0) refuse_folder(folder, errno);
-    close(descriptor);
-    fs::remove(probe, error);
-    for (const std::string& name : names) {
-      if (fs::is_directory(folder / name, error)) refuse_folder(folder / name, EISDIR);
-    }
-  });
-}
 
 void require_room(const Comm& comm, const fs::path& target, Index bytes) {
   comm.agree([&] {
@@ -93,19 +41,18 @@ void require_room(const Comm& comm, const fs::path& target, Index bytes) {
   });
 }
 
-StagedFile::StagedFile(Comm comm, fs::path target)
-    : comm_(std::move(comm)), target_(std::move(target)) {
-  temporary_ = comm_.broadcast(comm_.root() ? fresh_name(target_.parent_path()) : "");
+StagedFile::StagedFile(const Folder& folder, const std::string& name)
+    : comm_(folder.comm()),
+      target_(folder.path() / name),
+      temporary_(comm_.broadcast(comm_.root() ? folder.temporary_name() : "")) {
   on_root([&] {
-    descriptor_ = create(temporary_);
-    if (descriptor_ < 0) return errno;
-    flock(descriptor_, LOCK_EX | LOCK_NB);  // Some parallel file systems have no locks.
-    return 0;
+    descriptor_ = open(temporary_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    return descriptor_ < 0 ? errno : 0;
   });
 }
 
-StagedFile::StagedFile(Comm comm, fs::path target, const std::string& text)
-    : StagedFile(std::move(comm), std::move(target)) {
+StagedFile::StagedFile(const Folder& folder, const std::string& name, const std::string& text)
+    : StagedFile(folder, name) {
   reserve(std::ssize(text));
   on_root([&] {
     for (std::size_t done = 0; done < text.size();) {
@@ -129,8 +76,9 @@ void StagedFile::reserve(Index bytes) const {
   require_room(comm_, target_, bytes);
   on_root([&] {
     int error = bytes > 0 ? EINTR : 0;
-    while (error == EINTR) error = posix_fallocate(descriptor_, 0, bytes);
-    return error == EOPNOTSUPP || error == EINVAL ? 0 : error;
+    // Where the file system cannot reserve, posix_fallocate would write to every block instead.
+    while (error == EINTR) error = error_of(fallocate(descriptor_, 0, 0, bytes));
+    return error == EOPNOTSUPP || error == ENOSYS || error == EINVAL ? 0 : error;
   });
 }
 

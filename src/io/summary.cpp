@@ -54,14 +54,6 @@ std::string status_name(Status status) {
   return std::array{"converged", "inaccurate", "diverged", "interrupted"}[static_cast<int>(status)];
 }
 
-std::string method_name(Method method) {
-  return std::array{"auto", "gp", "ff", "fd"}[static_cast<int>(method)];
-}
-
-std::string route_name(RouteKind route) {
-  return std::array{"auto", "reduced", "full", "fft"}[static_cast<int>(route)];
-}
-
 Measures measure_machine(const Comm& comm) {
   PetscLogDouble flops = 0;
   PetscGetFlops(&flops);
@@ -96,14 +88,12 @@ std::vector<std::string> all_notes(const Task& task, const Outcome& outcome) {
 }
 
 bool has_result(const Outcome& outcome) {
-  return outcome.solution &&
-         (outcome.status == Status::converged || outcome.status == Status::inaccurate);
+  return outcome.solution && outcome.status != Status::diverged;
 }
 
 std::string summary_text(const Task& task, const Outcome& outcome, const Measures& measures) {
   constexpr double unknown = 1e300;  // JSON has no infinity, and scripts compare this number.
   const bool estimated = has_result(outcome) && outcome.error_estimate < unknown;
-  const bool differences = outcome.sizes.method == Method::fd;
   Index linear_iterations = 0;
   for (const Step& step : outcome.history) linear_iterations += step.linear_iterations;
 
@@ -112,8 +102,8 @@ std::string summary_text(const Task& task, const Outcome& outcome, const Measure
   json["message"] = outcome.message;
   json["deck"] = task.deck.statement.file;
   json["solution"] = has_result(outcome) ? Json("solution.h5") : Json();
-  json["method"] = method_name(outcome.sizes.method);
-  json["route"] = differences ? "fd" : route_name(outcome.sizes.route);
+  json["method"] = outcome.sizes.method;
+  json["route"] = outcome.sizes.route;
   json["ranks"] = measures.ranks;
   json["hosts"] = measures.hosts;
   json["cores"] = measures.cores;
@@ -130,6 +120,9 @@ std::string summary_text(const Task& task, const Outcome& outcome, const Measure
   for (const auto& [name, value] : game_diagnostics(outcome.diagnostics)) {
     json["diagnostics"][name] = value;
   }
+  if (const auto error = outcome.diagnostics.layer_error)
+    json["diagnostics"]["layer_error"] = *error;
+  json["flags"] = outcome.flags;
   json["notes"] = all_notes(task, outcome);
   for (const Setting& choice : settings_of(outcome.choices)) {
     json["choices"][choice.key] = choice.value;

@@ -1,6 +1,7 @@
 #include "throng/io/task.hpp"
+#include "throng/parallel/memory.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <numeric>
@@ -39,9 +40,7 @@ std::vector<int> default_counts(const Domain& domain) {
   return counts;
 }
 
-}  // namespace
-
-Grid output_grid(const Domain& domain, const std::optional<std::vector<int>>& counts) {
+std::vector<int> grid_counts(const Domain& domain, const std::optional<std::vector<int>>& counts) {
   std::vector<int> sizes = counts ? *counts : default_counts(domain);
   const bool uniform = std::ranges::count(sizes, sizes[0]) == std::ssize(sizes);
   if (space_dimension(domain) > 3 && uniform && product(sizes) > most_points_unsliced) {
@@ -51,11 +50,39 @@ Grid output_grid(const Domain& domain, const std::optional<std::vector<int>>& co
     throw InputError(fmt::format("the grid has {:.3g} points, and may have {:g}; give fewer",
                                  product(sizes), most_points));
   }
+  return sizes;
+}
+
+/// Samples are taken in pieces, but each axis is held whole, and XDMF has a passage for each time.
+void require_grid_memory(const Comm& comm, const Problem& problem, const std::vector<int>& counts,
+                         std::optional<double> limit) {
+  constexpr double bytes_of_a_coordinate = 2 * sizeof(double);  // In the grid and in its mesh.
+  constexpr double bytes_of_xdmf_array = 1200;                  // With the text's copies.
+  const double arrays = 2.0 * std::ssize(problem.fields) + problem.domain.size();
+  double bytes = 0;
+  for (int a = 0; a < problem.domain.size(); ++a) {
+    bytes += counts[a] *
+             (problem.domain[a].spatial() ? bytes_of_a_coordinate : arrays * bytes_of_xdmf_array);
+  }
+  const double spare = limit ? *limit - comm.max(resident_memory()) : available_memory(comm);
+  if (bytes <= spare || spare <= 0) return;  // With nothing to spare, the grid is not to blame.
+  throw InputError(
+      fmt::format("the output grid needs {} of memory on a rank, and {} is left beside the program "
+                  "itself; give "
+                  "fewer points in output.grid, or a higher limits.memory",
+                  decimal_bytes(bytes), decimal_bytes(spare)));
+}
+
+}  // namespace
+
+Grid output_grid(const Domain& domain, const std::optional<std::vector<int>>& counts) {
+  const std::vector<int> sizes = grid_counts(domain, counts);
   Grid grid;
   for (int a = 0; a < domain.size(); ++a) {
     const Axis& axis = domain[a];
     const int intervals = std::max(1, axis.periodic() ? sizes[a] : sizes[a] - 1);
     std::vector<double>& points = grid.axes.emplace_back();
+    points.reserve(sizes[a]);
     for (int i = 0; i < sizes[a]; ++i) {
       points.push_back(i == intervals ? axis.high : axis.low + axis.length() * i / intervals);
     }
@@ -80,10 +107,14 @@ InputError in_deck(const Task& task, const InputError& error) {
                                                                       : InputError({file}, message);
 }
 
-Task make_task(Deck deck) {
-  Model model = build_model(deck.statement);
+Task make_task(const Comm& comm, Deck deck) {
+  Model model = build_model(deck.statement, comm);
   check_field_names(deck, model.problem);
   try {
+    if (deck.output.grid) {
+      require_grid_memory(comm, model.problem, grid_counts(model.problem.domain, deck.output.grid),
+                          deck.options.limits.memory);
+    }
     Grid grid = output_grid(model.problem.domain, deck.output.grid);
     return {std::move(deck), std::move(model), std::move(grid)};
   } catch (const InputError& error) {

@@ -163,6 +163,7 @@ bool read_flag(const std::string& text) {
 std::vector<std::string> read_list(const std::string& text, std::size_t axes) {
   std::vector<std::string> items = split(text, ',');
   for (std::string& item : items) item = unquote(item);
+  if (axes == 0) return items;
   if (items.size() == 1) items.resize(axes, std::string(items[0]));
   if (items.size() == axes) return items;
   if (axes == 1) {

@@ -1,7 +1,7 @@
 /// The kinds of value that a key can take, each read from text and written back without loss.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <functional>
 #include <string>
@@ -33,7 +33,7 @@ Codec<std::string> path();
 long long read_integer(const std::string& text, long long low, long long high);
 std::size_t read_word(const std::string& text, const std::vector<std::string>& words);
 bool read_flag(const std::string& text);
-/// One item for each axis.
+/// One item for each axis, unless `axes` is 0.
 std::vector<std::string> read_list(const std::string& text, std::size_t axes);
 
 template <class T>
@@ -51,10 +51,16 @@ Codec<T> word(const std::vector<std::string>& words) {
           [=](const T& value) { return words[static_cast<std::size_t>(value)]; }};
 }
 
+inline Codec<std::string> one_of(const std::vector<std::string>& words) {
+  return {join(words, "|"), [=](const std::string& text) { return words[read_word(text, words)]; },
+          [](const std::string& value) { return value; }};
+}
+
 inline Codec<bool> flag() {
   return {"yes|no", read_flag, [](bool value) { return value ? "yes" : "no"; }};
 }
 
+/// With no `axes`, a list of any length.
 template <class T>
 Codec<std::vector<T>> per_axis(const Codec<T>& item, std::size_t axes) {
   const auto read = [=](const std::string& text) {

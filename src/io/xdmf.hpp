@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "throng/model/domain.hpp"
-#include "throng/space/grid.hpp"
+#include "throng/approx/domain.hpp"
+#include "throng/approx/grid.hpp"
 
 namespace throng {
 

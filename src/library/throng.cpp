@@ -1,6 +1,6 @@
 #include "throng/throng.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <petscsys.h>
 
 #include <limits>
@@ -112,10 +112,14 @@ Run::Run(std::shared_ptr<const State> state, std::shared_ptr<Work> work)
 
 std::vector<std::string> Run::notes() const { return all_notes(work_->task, work_->outcome); }
 
+std::vector<std::string> Run::flags() const {
+  return {work_->outcome.flags.begin(), work_->outcome.flags.end()};
+}
+
 void Run::save(const std::string& folder) const {
-  prepare_results(work_->comm, folder);
-  write_results(work_->comm, folder, work_->task, work_->outcome, work_->profile,
-                Clock::now() - work_->elapsed);
+  Folder taken = prepare_results(work_->comm, folder);
+  write_results(taken, work_->task, work_->outcome, work_->profile,
+                {.start = Clock::now() - work_->elapsed});
 }
 
 Input::Input(Text text) : text_(std::make_shared<Text>(std::move(text))) {}
@@ -142,9 +146,9 @@ Run Input::solve(MPI_Comm comm) const {
   const Comm ranks = own_copy(comm);
   const std::string bytes = text_->bytes ? *text_->bytes : broadcast_deck(ranks, text_->name);
   auto work = std::make_shared<Run::Work>(
-      Run::Work{ranks, make_task(parse_deck(bytes, text_->name, text_->overrides))});
+      Run::Work{ranks, make_task(ranks, parse_deck(bytes, text_->name, text_->overrides))});
   Observer silent;
-  work->outcome = solve_task(ranks, work->task, work->profile, silent);
+  work->outcome = solve_task(ranks, work->task, work->profile, silent, std::nullopt, began);
   work->elapsed = Clock::now() - began;
 
   const Outcome& outcome = work->outcome;

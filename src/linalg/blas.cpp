@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "fortran.hpp"
+#include "throng/base/error.hpp"
 
 namespace throng {
 
@@ -45,6 +46,17 @@ void cholesky_solve(ConstMatrixView l, MatrixView b) {
   int info = 0;
   fortran::call(fortran::dpotrs_, 'L', b.rows, b.columns, l, b, &info);
   PetscLogFlops(2.0 * b.rows * b.rows * b.columns);
+}
+
+std::vector<double> real_eigenvalues(MatrixView a, MatrixView vectors) {
+  std::vector<double> real(a.rows);
+  std::vector<double> imaginary(a.rows);
+  std::vector<double> work(130 * a.rows + 1);
+  int info = 0;
+  fortran::call(fortran::dgeev_, 'N', 'V', a.rows, a, real.data(), imaginary.data(), vectors,
+                vectors, work.data(), work.size(), &info);
+  if (info != 0) throw MachineError("LAPACK could not find the eigenvalues of a matrix");
+  return real;
 }
 
 }  // namespace throng

@@ -1,190 +1,155 @@
 #include "throng/linalg/fft.hpp"
 
-#include <fftw3-mpi.h>
+#include <fftw3.h>
 #include <petsclog.h>
 
+#include <array>
 #include <cmath>
-#include <numeric>
 
 #include "throng/base/error.hpp"
 
 namespace throng {
+namespace {
+
+Split split_points(const Pencils& pencils, std::span<const int> counts) {
+  std::vector<bool> whole(counts.size());
+  for (Index a = 0; a < std::ssize(counts); ++a)
+    whole[a] = pencils.axes(pencils.passes() - 1).contains(a);
+  return {{counts.begin(), counts.end()}, whole, pencils.comm().size()};
+}
+
+}  // namespace
 
 struct Fft::Plans {
   using Plan = std::unique_ptr<fftw_plan_s, decltype(&fftw_destroy_plan)>;
+  using Buffer = std::unique_ptr<double, decltype(&fftw_free)>;
 
-  std::unique_ptr<double, decltype(&fftw_free)> values{nullptr, fftw_free};
-  std::unique_ptr<fftw_complex, decltype(&fftw_free)> spectrum{nullptr, fftw_free};
-  std::unique_ptr<fftw_complex, decltype(&fftw_free)> halfway{nullptr, fftw_free};
-  std::vector<Plan> forward;  ///< The passes, in order.
-  std::vector<Plan> backward;
+  /// The transforms of one pass. The first is real; the others work in place.
+  struct Stage {
+    int pass = 0;
+    std::span<double> data;
+    Plan forward{nullptr, fftw_destroy_plan};
+    Plan backward{nullptr, fftw_destroy_plan};
+  };
 
-  /// Whether the plan could be made.
-  static bool append(std::vector<Plan>& passes, fftw_plan plan) {
-    if (plan != nullptr) passes.emplace_back(plan, fftw_destroy_plan);
-    return plan != nullptr;
+  std::vector<Buffer> buffers;
+  std::vector<Stage> stages;
+  double flops = 0;
+
+  std::span<double> allocate(Index size) {
+    buffers.emplace_back(fftw_alloc_real(size + 1), fftw_free);
+    if (!buffers.back()) throw MachineError("out of memory for a Fourier transform");
+    return {buffers.back().get(), static_cast<std::size_t>(size)};
   }
 
-  /// On one rank, a pass over all axes but the first, and then one along it that transposes as it
-  /// writes. The distributed plans take longer to make, and copy the whole grid to transpose it.
-  bool plan_alone(std::span<const std::ptrdiff_t> n, std::span<const std::ptrdiff_t> kept,
-                  std::ptrdiff_t count, unsigned flags) {
-    const int inner = static_cast<int>(n.size()) - 1;
-    std::vector<fftw_iodim64> plane(inner);
-    std::ptrdiff_t stride = count;
-    for (int a = inner; a > 0; stride *= kept[a--]) {
-      plane[a - 1] = {n[a], a == inner ? stride : 2 * stride, stride};
+  /// `waves` is the stage's box; `points` is the box of `values`, if the stage is real.
+  void plan(Stage& stage, Range axes, std::span<const Range> waves, std::span<const Range> points,
+            double* values) {
+    if (axes.empty() || stage.data.empty()) return;
+    const bool real = values != nullptr;
+    if (!real) points = waves;
+    std::vector<fftw_iodim64> along;
+    for (Index a = axes.begin; a < axes.end; ++a) {
+      along.push_back(
+          {points[a].size(), volume(points.subspan(a + 1)), volume(waves.subspan(a + 1))});
     }
-    const std::ptrdiff_t run = stride / kept[1];
-    std::vector<fftw_iodim64> planes{{n[0], 2 * stride, stride}, {count, 1, 1}};
-    std::vector<fftw_iodim64> line{{n[0], stride, run}};
-    std::vector<fftw_iodim64> lines{{kept[1], run, n[0] * run}, {run, 1, 1}};
-    halfway.reset(fftw_alloc_complex(n[0] * stride));
-    const bool made =
-        halfway &&
-        append(forward, fftw_plan_guru64_dft_r2c(inner, plane.data(), 2, planes.data(),
-                                                 values.get(), halfway.get(), flags)) &&
-        append(forward, fftw_plan_guru64_dft(1, line.data(), 2, lines.data(), halfway.get(),
-                                             spectrum.get(), FFTW_FORWARD, flags));
-    for (auto* dimensions : {&plane, &planes, &line, &lines}) {
+    std::vector<fftw_iodim64> loops{
+        {volume(waves.first(axes.begin)), volume(points.subspan(axes.begin)),
+         volume(waves.subspan(axes.begin))},
+        {volume(waves.subspan(axes.end)), 1, 1}};
+    flops += (real ? 2.5 : 5) * static_cast<double>(volume(points)) *
+             std::log2(volume(points.subspan(axes.begin, axes.size())));
+    auto* data = reinterpret_cast<fftw_complex*>(stage.data.data());
+    const int n = static_cast<int>(along.size());
+    // Measuring takes as long as thousands of transforms, more than a solve makes. Buffered plans
+    // double the search, and call malloc for every line of the grid.
+    const auto make = [](Plan& plan, const auto& planner) {
+      constexpr unsigned flags = FFTW_ESTIMATE | FFTW_DESTROY_INPUT;
+      plan.reset(planner(flags | FFTW_NO_BUFFERING));
+      if (!plan) plan.reset(planner(flags));
+      if (!plan) throw MachineError("FFTW could not plan a transform");
+    };
+    const auto complex = [&](int sign, unsigned flags) {
+      return fftw_plan_guru64_dft(n, along.data(), 2, loops.data(), data, data, sign, flags);
+    };
+    make(stage.forward, [&](unsigned flags) {
+      return real ? fftw_plan_guru64_dft_r2c(n, along.data(), 2, loops.data(), values, data, flags)
+                  : complex(FFTW_FORWARD, flags);
+    });
+    for (auto* dimensions : {&along, &loops}) {
       for (fftw_iodim64& d : *dimensions) std::swap(d.is, d.os);
     }
-    return made &&
-           append(backward, fftw_plan_guru64_dft(1, line.data(), 2, lines.data(), spectrum.get(),
-                                                 halfway.get(), FFTW_BACKWARD, flags)) &&
-           append(backward, fftw_plan_guru64_dft_c2r(inner, plane.data(), 2, planes.data(),
-                                                     halfway.get(), values.get(), flags));
+    make(stage.backward, [&](unsigned flags) {
+      return real ? fftw_plan_guru64_dft_c2r(n, along.data(), 2, loops.data(), data, values, flags)
+                  : complex(FFTW_BACKWARD, flags);
+    });
   }
 };
 
-Fft::Fft(const Comm& comm, std::span<const int> shape, int count)
-    : shape_(shape.begin(), shape.end()),
-      order_(spectral_order(static_cast<int>(shape.size()))),
-      count_(count),
+std::vector<Index> Fft::spectral_shape(std::span<const int> counts, int periodic) {
+  std::vector<Index> shape(counts.begin(), counts.end());
+  if (periodic > 0) shape.back() = shape.back() / 2 + 1;
+  shape.push_back(periodic > 0 ? 2 : 1);
+  return shape;
+}
+
+Fft::Fft(const Comm& comm, std::span<const int> counts, int periodic)
+    : counts_(counts.begin(), counts.end()),
+      periodic_(periodic),
+      pencils_(comm, spectral_shape(counts, periodic)),
+      point_split_(split_points(pencils_, counts)),
+      points_(point_split_.extent(comm.rank())),
       plans_(std::make_unique<Plans>()) {
-  fftw_mpi_init();
-  // FFTW has no distributed real transform of a line, so a line is an n x 1 grid. Its spectrum
-  // is transposed back, or one rank would hold it all.
-  const bool line = shape.size() == 1;
-  std::vector<std::ptrdiff_t> n(shape.begin(), shape.end());
-  if (line) n.push_back(1);
-  std::vector<std::ptrdiff_t> kept = n;
-  kept.back() = n.back() / 2 + 1;
-  const int axes = static_cast<int>(n.size());
-
-  std::ptrdiff_t rows = 0;
-  std::ptrdiff_t first_row = 0;
-  std::ptrdiff_t columns = 0;
-  std::ptrdiff_t first_column = 0;
-  std::ptrdiff_t room = fftw_mpi_local_size_many_transposed(
-      axes, kept.data(), count, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK, comm.get(), &rows,
-      &first_row, &columns, &first_column);
-  // On the way, whole lines are dealt out by function, which FFTW leaves out of its count.
-  if (line) room = std::max(room, n[0] * (count / comm.size() + 1));
-  const Index all_points = std::reduce(n.begin(), n.end(), Index{1}, std::multiplies{});
-  const Index all_waves = std::reduce(kept.begin(), kept.end(), Index{1}, std::multiplies{});
-  points_ = {first_row * (all_points / n[0]), (first_row + rows) * (all_points / n[0])};
-  spectral_slab_ =
-      line ? Range{first_row, first_row + rows} : Range{first_column, first_column + columns};
-  waves_ = spectral_slab_.size() * (all_waves / kept[order_[0]]);
-  flops_ = 2.5 * static_cast<double>(points_.size() * count) * std::log2(all_points);
-
-  plans_->values.reset(fftw_alloc_real(2 * room + 2));
-  plans_->spectrum.reset(fftw_alloc_complex(room + 1));
-  double* real = plans_->values.get();
-  fftw_complex* complex = plans_->spectrum.get();
-  if (comm.any(real == nullptr || complex == nullptr)) {
-    throw MachineError("out of memory for a Fourier transform");
-  }
-  values_ = {real, n.back() * count, points_.size() / n.back(), 2 * kept.back() * count};
-  spectrum_ = {reinterpret_cast<Complex*>(complex), static_cast<std::size_t>(waves_ * count)};
-
-  const auto plan = [&](unsigned flags) {
-    plans_->forward.clear();
-    plans_->backward.clear();
-    if (comm.size() == 1 && !line) return plans_->plan_alone(n, kept, count, flags);
-    bool made =
-        Plans::append(plans_->forward,
-                      fftw_mpi_plan_many_dft_r2c(axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK,
-                                                 FFTW_MPI_DEFAULT_BLOCK, real, complex, comm.get(),
-                                                 flags | (line ? 0 : FFTW_MPI_TRANSPOSED_OUT)));
-    if (!line) {
-      made &= Plans::append(plans_->backward, fftw_mpi_plan_many_dft_c2r(
-                                                  axes, n.data(), count, FFTW_MPI_DEFAULT_BLOCK,
-                                                  FFTW_MPI_DEFAULT_BLOCK, complex, real, comm.get(),
-                                                  flags | FFTW_MPI_TRANSPOSED_IN));
+  const Range transformed{std::ssize(counts) - periodic, std::ssize(counts)};
+  comm.agree([&] {
+    spectrum_ = values_ = plans_->allocate(volume(points_));
+    for (int pass = pencils_.passes() - 1; pass >= 0 && periodic > 0; --pass) {
+      const Range axes = intersect(pencils_.axes(pass), transformed);
+      if (axes.empty() && pass > 0) continue;
+      const Extent& own = pencils_.own(pass);
+      spectrum_ = plans_->allocate(volume(own));
+      plans_->stages.push_back({pass, spectrum_});
+      plans_->plan(plans_->stages.back(), axes, std::span(own).first(counts.size()), points_,
+                   plans_->stages.size() == 1 ? values_.data() : nullptr);
     }
-    return !comm.any(!made);
-  };
-  // Measuring takes as long as thousands of transforms, more than a solve makes. For a single
-  // function, buffered plans double the search and call malloc for every line of the grid.
-  const unsigned flags = FFTW_ESTIMATE | FFTW_DESTROY_INPUT;
-  if (count == 1 && plan(flags | FFTW_NO_BUFFERING)) return;
-  if (!plan(flags)) throw MachineError("FFTW could not plan a transform");
+  });
 }
 
 Fft::Fft(Fft&&) noexcept = default;
 Fft& Fft::operator=(Fft&&) noexcept = default;
 Fft::~Fft() = default;
 
-std::vector<int> Fft::spectral_order(int axes) {
-  std::vector<int> order(axes);
-  std::iota(order.begin(), order.end(), 0);
-  if (axes > 1) std::swap(order[0], order[1]);
-  return order;
+Index Fft::waves() const {
+  const std::span<const Range> own = pencils_.own(0);
+  return volume(own) == 0 ? 0 : volume(own.first(counts_.size()).last(periodic_));
 }
 
 void Fft::wave(Index i, std::span<int> k) const {
-  const int axes = static_cast<int>(shape_.size());
-  for (int place = axes - 1; place >= 0; --place) {
-    const int a = order_[place];
-    const int kept = halved(a, axes) ? shape_[a] / 2 + 1 : shape_[a];
-    const int j = static_cast<int>(place == 0 ? i + spectral_slab_.begin : i % kept);
-    k[a] = 2 * j <= shape_[a] ? j : j - shape_[a];
-    i /= kept;
+  const Extent& own = pencils_.own(0);
+  for (Index a = std::ssize(counts_) - 1, p = periodic_ - 1; p >= 0; i /= own[a--].size(), --p) {
+    const auto j = static_cast<int>(own[a].begin + i % own[a].size());
+    k[p] = 2 * j <= counts_[a] ? j : j - counts_[a];
   }
-}
-
-void Fft::put(std::span<const double> from) {
-  copy({from.data(), values_.rows, values_.columns, values_.rows}, values_);
-}
-
-void Fft::get(std::span<double> to) const {
-  copy(values_, {to.data(), values_.rows, values_.columns, values_.rows});
 }
 
 void Fft::forward() {
-  for (const Plans::Plan& pass : plans_->forward) fftw_execute(pass.get());
-  PetscLogFlops(flops_);
+  const Plans::Stage* last = nullptr;
+  for (const Plans::Stage& stage : plans_->stages) {
+    if (last != nullptr) pencils_.move(last->pass, stage.pass, last->data, stage.data);
+    if (stage.forward) fftw_execute(stage.forward.get());
+    last = &stage;
+  }
+  PetscLogFlops(plans_->flops);
 }
 
 void Fft::backward() {
-  if (!plans_->backward.empty()) {
-    for (const Plans::Plan& pass : plans_->backward) fftw_execute(pass.get());
-    PetscLogFlops(flops_);
-    return;
+  const Plans::Stage* last = nullptr;
+  for (auto stage = plans_->stages.rbegin(); stage != plans_->stages.rend(); ++stage) {
+    if (last != nullptr) pencils_.move(last->pass, stage->pass, last->data, stage->data);
+    if (stage->backward) fftw_execute(stage->backward.get());
+    last = &*stage;
   }
-  // FFTW cannot plan the way back for an n x 1 grid. But Re c - Im c is the Hartley transform,
-  // which is its own inverse.
-  const auto hartley = [&] {
-    for (Index i = 0; i < waves_; ++i) {
-      const Complex* c = &spectrum_[i * count_];
-      for (int j = 0; j < count_; ++j) values_(j, i) = c[j].real() - c[j].imag();
-    }
-  };
-  hartley();
-  forward();
-  hartley();
-}
-
-int fast_fft_size(int n) {
-  for (int size = std::max(2, n + n % 2);; size += 2) {
-    int rest = size;
-    for (const int prime : {2, 3, 5}) {
-      while (rest % prime == 0) rest /= prime;
-    }
-    if (rest == 1) return size;
-  }
+  PetscLogFlops(plans_->flops);
 }
 
 }  // namespace throng

@@ -1,4 +1,4 @@
-/// The Fortran routines of BLAS, LAPACK and ScaLAPACK, called with values and views.
+/// The Fortran routines of BLAS and LAPACK, called with values and views.
 #pragma once
 
 #include <tuple>
@@ -8,7 +8,8 @@
 
 namespace throng::fortran {
 
-/// What one argument becomes: an integer is narrowed, and a view is its data and its stride.
+/// What one argument becomes: an integer is narrowed, a view is its data and its stride, and any
+/// other class says for itself.
 template <class T>
 auto lower(T value) {
   if constexpr (std::is_enum_v<T> || std::is_same_v<T, char>) {
@@ -17,6 +18,8 @@ auto lower(T value) {
     return std::tuple(static_cast<int>(value));
   } else if constexpr (std::is_scalar_v<T>) {
     return std::tuple(value);
+  } else if constexpr (requires { value.arguments(); }) {
+    return value.arguments();
   } else {
     return std::tuple(value.data, static_cast<int>(std::max<Index>(value.stride, 1)));
   }
@@ -48,14 +51,12 @@ void dgemm_(Flag, Flag, Int, Int, Int, In, In, Int, In, Int, In, Out, Int);
 void dgemv_(Flag, Int, Int, In, In, Int, In, Int, In, Out, Int);
 void dsymv_(Flag, Int, In, In, Int, In, Int, In, Out, Int);
 void dtrmm_(Flag, Flag, Flag, Flag, Int, Int, In, In, Int, Out, Int);
-void dtrsm_(Flag, Flag, Flag, Flag, Int, Int, In, In, Int, Out, Int);
 void dpotrf_(Flag, Int, Out, Int, int*);
 void dpotrs_(Flag, Int, Int, In, Int, Out, Int, int*);
+void dgeev_(Flag, Flag, Int, Out, Int, Out, Out, Out, Int, Out, Int, Out, Int, int*);
 void dlarfg_(Int, Out, Out, Int, Out);
 void dgeqrt_(Int, Int, Int, Out, Int, Out, Int, Out, int*);
 void dgemqrt_(Flag, Flag, Int, Int, Int, Int, In, Int, In, Int, Out, Int, Out, int*);
-void pdpotri_(Flag, Int, Out, Int, Int, Int, int*);
-void pdtrsv_(Flag, Flag, Flag, Int, In, Int, Int, Int, Out, Int, Int, Int, Int);
 }
 
 }  // namespace throng::fortran

@@ -30,13 +30,6 @@ double householder(double& alpha, std::span<double> x, double square) {
   return tau;
 }
 
-double dot(std::span<const double> x, std::span<const double> y) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(32)
-  for (std::size_t i = 0; i < x.size(); ++i) sum += x[i] * y[i];
-  return sum;
-}
-
 void make_leaf(MatrixView r, MatrixView b, MatrixView t) {
   for (Index j = 0; j < b.columns; ++j) {
     const std::span<double> v = b.column(j);
@@ -67,11 +60,7 @@ void multiply_triangle(char side, Transpose transpose, double alpha, ConstMatrix
   PetscLogFlops(1.0 * b.rows * b.columns * t.rows);
 }
 
-void subtract(ConstMatrixView w, MatrixView top) {
-  for (Index j = 0; j < w.columns; ++j) {
-    for (Index i = 0; i < w.rows; ++i) top(i, j) -= w(i, j);
-  }
-}
+}  // namespace
 
 /// W = T^T (top + V^T bottom); then top -= W and bottom -= V W.
 void apply_reflector(ConstMatrixView v, ConstMatrixView t, MatrixView top, MatrixView bottom,
@@ -81,11 +70,11 @@ void apply_reflector(ConstMatrixView v, ConstMatrixView t, MatrixView top, Matri
   copy(top, w);
   gemm(Transpose::yes, Transpose::no, 1, v, bottom, 1, w);
   multiply_triangle('L', Transpose::yes, 1, t, w);
-  subtract(w, top);
+  for (Index j = 0; j < w.columns; ++j) {
+    for (Index i = 0; i < w.rows; ++i) top(i, j) -= w(i, j);
+  }
   gemm(Transpose::no, Transpose::no, -1, v, w, 1, bottom);
 }
-
-}  // namespace
 
 void make_reflector(MatrixView r, MatrixView b, MatrixView t, std::vector<double>& work) {
   if (b.columns <= leaf_width) return make_leaf(r, b, t);
@@ -101,29 +90,6 @@ void make_reflector(MatrixView r, MatrixView b, MatrixView t, std::vector<double
   gemm(Transpose::yes, Transpose::no, 1, v1, v2, 0, corner);
   multiply_triangle('L', Transpose::no, -1, t.block(left, left), corner);
   multiply_triangle('R', Transpose::no, 1, t.block(right, right), corner);
-}
-
-void Reflector::assign(ConstMatrixView v, ConstMatrixView t) {
-  v_.assign(Transpose::no, v);
-  v_transposed_.assign(Transpose::yes, v);
-  t_transposed_.assign(Transpose::yes, t);
-}
-
-void Reflector::apply(MatrixView top, MatrixView bottom) {
-  // Few columns at a time, so that they are still in the cache for the last product.
-  const Index width = PackedMatrix::full_speed_columns();
-  work_.resize(2 * top.rows * width);
-  for (Index first = 0; first < top.columns; first += width) {
-    const Range part{first, std::min(top.columns, first + width)};
-    const MatrixView sum{work_.data(), top.rows, part.size(), top.rows};
-    const MatrixView w{work_.data() + top.rows * width, top.rows, part.size(), top.rows};
-    copy(top.column_block(part), sum);
-    v_transposed_.multiply_add(1, bottom.column_block(part), sum);
-    fill(w, 0);
-    t_transposed_.multiply_add(1, sum, w);
-    subtract(w, top.column_block(part));
-    v_.multiply_add(-1, w, bottom.column_block(part));
-  }
 }
 
 }  // namespace throng

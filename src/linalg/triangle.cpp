@@ -61,7 +61,6 @@ void Triangle::fold(MatrixView panel, Index first, bool trapezoid) {
   share_reflector(first, from(first));
   for (Index k = first; k + 1 < blocks(); ++k) {
     if (!owns(k)) MPI_Wait(&message(k).request, MPI_STATUS_IGNORE);
-    reflector_.assign(message(k).v, message(k).t);
     const Range next{before_[k + 1] - before_[k], before_[k + 2] - before_[k]};
     const Index ahead = comm_.size() > 1 ? next.end : strips_[k].columns();
     update(k, from(k), {next.begin, ahead});
@@ -94,9 +93,27 @@ void Triangle::share_reflector(Index block, MatrixView panel) {
 void Triangle::update(Index block, MatrixView panel, Range columns) {
   for (const Range run : batches(columns.size(), update_width)) {
     const Range part{columns.begin + run.begin, columns.begin + run.end};
-    reflector_.apply(strips_[block].view().column_block(part), panel.column_block(part));
+    apply_reflector(message(block).v, message(block).t, strips_[block].view().column_block(part),
+                    panel.column_block(part), work_);
     int done = 0;
     for (Message& moving : messages_) MPI_Test(&moving.request, &done, MPI_STATUS_IGNORE);
+  }
+}
+
+void Triangle::forward_substitute(std::span<const double> b) {
+  Matrix known(before_.back(), 1);  // For this rank's columns, the terms found so far.
+  for (Index k = 0; k < blocks(); ++k) {
+    Matrix& r = strips_[k];
+    Matrix y(r.rows(), 1);
+    for (Index j = 0; owns(k) && j < intersect(blocks_[k], {0, order_ - 1}).size(); ++j) {
+      const double rest = b[blocks_[k].begin + j] - known(before_[k] + j, 0) -
+                          dot(r.column(j).first(j), y.values());
+      y(j, 0) = r(j, j) == 0 ? 0 : rest / r(j, j);
+    }
+    comm_.sum(y.values());
+    gemm(Transpose::yes, Transpose::no, 1, r, y, 1,
+         known.view().row_block({before_[k], known.rows()}));
+    if (owns(blocks() - 1)) std::ranges::copy(y.values(), r.column(r.columns() - 1).begin());
   }
 }
 

@@ -41,6 +41,9 @@ class Triangle {
   /// Returns this rank's entries of x, and zeros for the others.
   [[nodiscard]] std::vector<double> back_substitute() const;
 
+  /// Collective. Replaces the last column by y, where R^T y = b in all the other columns.
+  void forward_substitute(std::span<const double> b);
+
  private:
   /// A reflector on its way along the row: V, then T.
   struct Message {
@@ -65,7 +68,6 @@ class Triangle {
   std::vector<Index> before_;   ///< How many of this rank's columns come before each block.
   std::vector<Matrix> strips_;  ///< Each block's rows, over this rank's columns from it on.
   std::array<Message, 3> messages_;
-  Reflector reflector_;  ///< The one being applied.
   std::vector<double> work_;
 };
 

@@ -10,15 +10,8 @@ namespace {
 
 constexpr Index many_columns = 1500;
 
-/// Wide blocks make fast updates, but factoring one is slower work, and only its owner's. The
-/// product for AVX2 is at full speed on narrow ones.
-Index block_size([[maybe_unused]] Index columns) {
-#if defined(__AVX2__) && !defined(__AVX512F__)
-  return 32;
-#else
-  return columns >= many_columns ? 64 : 32;
-#endif
-}
+/// Wide blocks make fast updates, but factoring one is slower work, and only its owner's.
+Index block_size(Index columns) { return columns >= many_columns ? 128 : 64; }
 
 /// The share of the first rank of a grid row, to within a block.
 double triangle_bytes(Index columns, int grid_columns) {
@@ -50,29 +43,35 @@ struct Tsqr::State {
     return batches(triangle.blocks(), std::max<Index>(512 / block, 1));
   }
 
-  void send(int to) const {
-    for (const Range blocks : shipments()) {
-      const Matrix rows = triangle.rows(blocks);
-      MPI_Send(rows.values().data(), static_cast<int>(rows.values().size()), MPI_DOUBLE, to, 0,
-               grid_column.get());
-    }
+  void send(Range blocks, int to) const {
+    const Matrix rows = triangle.rows(blocks);
+    MPI_Send(rows.values().data(), static_cast<int>(rows.values().size()), MPI_DOUBLE, to, 0,
+             grid_column.get());
   }
 
-  void absorb(int from) {
-    for (const Range blocks : shipments()) {
-      Matrix rows = triangle.blank_rows(blocks);
-      MPI_Recv(rows.values().data(), static_cast<int>(rows.values().size()), MPI_DOUBLE, from, 0,
-               grid_column.get(), MPI_STATUS_IGNORE);
-      triangle.fold_rows(blocks, rows);
-    }
+  void absorb(Range blocks, int from) {
+    Matrix rows = triangle.blank_rows(blocks);
+    MPI_Recv(rows.values().data(), static_cast<int>(rows.values().size()), MPI_DOUBLE, from, 0,
+             grid_column.get(), MPI_STATUS_IGNORE);
+    triangle.fold_rows(blocks, rows);
   }
 
   /// Leaves the sum of all the triangles on the first grid row.
+  [[nodiscard]] std::vector<double> back_substitute() const {
+    std::vector<double> x =
+        grid_column.root() ? triangle.back_substitute() : std::vector<double>(columns - 1);
+    all.sum(x);
+    return x;
+  }
+
   void merge() {
     const int row = grid_column.rank();
     for (int gap = 1; gap < grid_column.size(); gap *= 2) {
-      if (row % (2 * gap) != 0) return send(row - gap);
-      if (row + gap < grid_column.size()) absorb(row + gap);
+      for (const Range blocks : shipments()) {
+        all.poll();
+        if (row % (2 * gap) == gap) send(blocks, row - gap);
+        if (row % (2 * gap) == 0 && row + gap < grid_column.size()) absorb(blocks, row + gap);
+      }
     }
   }
 };
@@ -106,7 +105,7 @@ int Tsqr::choose_grid_columns(Index rows, Index columns, int ranks) {
 }
 
 Index Tsqr::panel_rows(Index columns) {
-  // A reflector and its transpose take at most half a megabyte of cache; and an odd number of cache
+  // A reflector takes about half a megabyte of cache; and an odd number of cache
   // lines keeps neighbouring columns in different cache sets.
   return columns >= many_columns ? 520 : 776;
 }
@@ -136,10 +135,12 @@ void Tsqr::add(MatrixView rows) { state_->triangle.fold(rows); }
 
 std::vector<double> Tsqr::solve() {
   state_->merge();
-  std::vector<double> x = grid_column().root() ? state_->triangle.back_substitute()
-                                               : std::vector<double>(state_->columns - 1);
-  state_->all.sum(x);
-  return x;
+  return state_->back_substitute();
+}
+
+std::vector<double> Tsqr::solve_normal(std::span<const double> b) {
+  if (grid_column().root()) state_->triangle.forward_substitute(b);
+  return state_->back_substitute();
 }
 
 }  // namespace throng

@@ -1,5 +1,5 @@
 /// Reads [domain].
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "lines.hpp"
 #include "sections.hpp"
@@ -16,6 +16,7 @@ void refuse_mixed_forms(const Statement& statement) {
   };
   if (statement.fields) refuse_beside_game(*statement.fields, "unknowns");
   if (statement.constants) refuse_beside_game(*statement.constants, "unknowns");
+  if (statement.densities) refuse_beside_game(*statement.densities, "unknowns");
   for (const Line& line : statement.equations) refuse_beside_game(line, "equations");
   for (const Line& line : statement.boundary) refuse_beside_game(line, "boundary");
   for (const Line& line : statement.constraints) refuse_beside_game(line, "constraints");
@@ -42,7 +43,7 @@ Assignment read_assignment(const Line& line, Scope& scope, Problem& problem) {
       return {&unknown, value};
     }
   }
-  const bool no_hbar = problem.game && line.name == "Hbar";
+  const bool no_hbar = problem.has_game() && line.name == "Hbar";
   refuse(line, "the problem has no unknown of this name" +
                    (no_hbar ? "; only an ergodic game has Hbar" : did_you_mean(line.name, names)));
 }
@@ -62,11 +63,11 @@ void read_guesses(const Statement& statement, Scope& scope, Problem& problem) {
   }
 }
 
-Model build(const Statement& statement) {
+Model build(const Statement& statement, const std::optional<Comm>& comm) {
   Model model;
   Problem& problem = model.problem;
   problem.domain = read_axes(statement);
-  Scope scope(statement, problem.domain);
+  Scope scope(statement, problem.domain, comm);
   if (statement.game) {
     refuse_mixed_forms(statement);
     declare_game(*statement.game, scope, problem);
@@ -77,13 +78,17 @@ Model build(const Statement& statement) {
     read_bounds(statement, scope, problem.domain);
     read_system(statement, scope, problem);
   }
+  problem.geometry = problem.window = make_box(problem.domain);
   // Taken now, since what follows does not bear on the solution.
   problem.data_error = scope.nonlocal().ledger().error();
   problem.definitions = scope.definitions();
 
   read_guesses(statement, scope, problem);
+  if (!statement.game) guess_from_conditions(statement, scope, problem);
   scope.nonlocal().reveal(problem);
   if (!statement.game) check_system(statement, problem);
+  find_layers(problem);
+  guard_poles(scope, problem);
 
   require_distinct_names(statement.exact);
   for (const Line& line : statement.exact) {
@@ -94,22 +99,28 @@ Model build(const Statement& statement) {
   return model;
 }
 
-std::shared_ptr<const Problem> build_other_form(Statement statement, const Problem& problem) {
-  if (!statement.game || !problem.game) return nullptr;
-  const bool open = std::ranges::count(problem.domain.axes, AxisKind::open, &Axis::kind) > 0;
-  const bool wanted =
-      problem.logarithmic() ? !problem.game->source.is_zero() : open && !statement.game->density;
+std::shared_ptr<const Problem> build_other_form(Statement statement, const Problem& problem,
+                                                const std::optional<Comm>& comm) {
+  if (!statement.game) return nullptr;
+  const bool wanted = problem.logarithmic()
+                          ? !problem.populations[0].source.is_zero()
+                          : problem.domain.has(AxisKind::open) && !statement.game->density;
   if (!wanted) return nullptr;
   statement.game->density =
       Line{"density", problem.logarithmic() ? "plain" : "log", statement.game->source};
   try {
-    return std::make_shared<Problem>(build(statement).problem);
+    return std::make_shared<Problem>(build(statement, comm).problem);
   } catch (const InputError&) {
     return nullptr;  // The density vanishes somewhere.
   }
 }
 
 }  // namespace
+
+Expr add_parameter(Problem& problem, const std::string& name, double stated) {
+  problem.parameters.push_back({name, stated});
+  return Expr::parameter(static_cast<int>(problem.parameters.size()) - 1);
+}
 
 Expr logarithm(const Expr& f) {
   const auto splits = [](const Expr& e) {
@@ -124,10 +135,10 @@ Expr logarithm(const Expr& f) {
   return logs.at(f);
 }
 
-Model build_model(const Statement& statement) {
+Model build_model(const Statement& statement, const std::optional<Comm>& comm) {
   try {
-    Model model = build(statement);
-    model.problem.other_form = build_other_form(statement, model.problem);
+    Model model = build(statement, comm);
+    model.problem.other_form = build_other_form(statement, model.problem, comm);
     return model;
   } catch (const ExpressionError& error) {
     throw InputError(Source{statement.file}, error.what());

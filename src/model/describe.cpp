@@ -1,5 +1,5 @@
 /// Prints a problem as the deck that would state it equation by equation.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "throng/expr/calculus.hpp"
 #include "throng/expr/print.hpp"
@@ -35,8 +35,16 @@ class Description {
     definitions();
     unknowns();
     for (const Equation& e : problem_.equations) line("equations", e.name, equality(e.residual));
+    for (int f = 0; f < std::ssize(problem_.fields); ++f) {
+      const Unknown& field = problem_.fields[f];
+      if (field.axes == all_axes) continue;
+      line("equations", field.name,
+           fmt::format("{} = integral({})", field.name, show(field.meaning)));
+    }
     for (const Condition& c : problem_.conditions) condition(c);
-    for (const Constraint& c : problem_.constraints) constraint(c);
+    for (const Constraint& c : problem_.constraints) {
+      if (c.when || !problem_.domain.time_axis()) constraint(c);
+    }
     guesses(problem_.fields, notation_.fields);
     guesses(problem_.constants, notation_.constants);
     return out_;
@@ -50,9 +58,10 @@ class Description {
   }
 
   [[nodiscard]] std::string show(const Expr& e) const {
-    return text(substitute(e, Expr::extra_viscosity(), 0), notation_, longest_line);
+    const auto stated = [](const Expr& leaf) { return leaf.op() == Op::parameter ? 0 : leaf; };
+    return text(substitute(e, stated), notation_, longest_line);
   }
-  [[nodiscard]] std::string equality(const Expr& e) const { return show(e) + " = 0"; }
+  [[nodiscard]] std::string equality(const Expr& e) const { return show(unguarded(e)) + " = 0"; }
 
   void domain() {
     constexpr std::array kinds{"periodic", "interval", "open", "time"};
@@ -76,6 +85,12 @@ class Description {
   void unknowns() {
     line("unknowns", "fields", joined(notation_.fields));
     if (!problem_.constants.empty()) line("unknowns", "constants", joined(notation_.constants));
+    std::vector<std::string> densities;
+    for (const Population& crowd : problem_.populations) {
+      const Unknown& field = problem_.fields[crowd.density];
+      if (!field.logarithmic) densities.push_back(field.name);
+    }
+    if (!densities.empty()) line("unknowns", "densities", joined(densities));
   }
 
   /// One line serves all the faces that share a name and a residual.
@@ -89,9 +104,10 @@ class Description {
         continue;
       }
       if (faces.empty() && &other != &c) return;
-      faces.push_back(problem_.domain.text(other.face));
+      faces.push_back(other.face.name);
     }
-    line("boundary", name_is_shared ? c.name + "_" + notation_.axes[c.face.axis] : c.name,
+    line("boundary",
+         name_is_shared ? c.name + "_" + c.face.name.substr(0, c.face.name.find('.')) : c.name,
          joined(faces) + ": " + equality(c.residual));
   }
 

@@ -1,6 +1,6 @@
 #include "game.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "lines.hpp"
 #include "throng/expr/calculus.hpp"
@@ -21,7 +21,7 @@ bool solves_for_logarithm(const GameStatement& statement) {
 bool holds_momenta(const Expr& e) {
   return std::ranges::any_of(probes(e), [](const Expr& leaf) {
     const Probe& probe = *leaf.as_probe();
-    return probe.field == Game::value && probe.filter.local() && probe.order() > 0;
+    return probe.field == value_field && probe.filter.local() && probe.order() > 0;
   });
 }
 
@@ -32,8 +32,8 @@ void declare_game(const GameStatement& statement, Scope& scope, Problem& problem
   if (scope.space() == 0) refuse(section, "a game needs an axis of space; add one to [domain]");
   const bool logarithmic = solves_for_logarithm(statement);
   problem.fields = {{"u"}, {"m", false, logarithmic}};
-  const Expr u = scope.nonlocal().field(Game::value);
-  const Expr density = scope.nonlocal().field(Game::density);
+  const Expr u = scope.nonlocal().field(value_field);
+  const Expr density = scope.nonlocal().field(density_field);
   scope.declare(section, "u", "the value function of [game]", u);
   scope.declare(section, "m", "the density of [game]", logarithmic ? exp(density) : density);
   scope.declare(section, "Hbar", "the ergodic constant that [game] adds by itself", std::nullopt);
@@ -57,19 +57,18 @@ GameBuilder::GameBuilder(const GameStatement& statement, Scope& scope, Problem& 
       domain_(problem.domain),
       section_{"", "", statement.source},
       space_(members(scope.space(), domain_)),
-      logarithmic_(problem.fields[Game::density].logarithmic),
-      u_(scope.nonlocal().field(Game::value)),
-      density_(scope.nonlocal().field(Game::density)),
+      logarithmic_(problem.fields[density_field].logarithmic),
+      u_(scope.nonlocal().field(value_field)),
+      density_(scope.nonlocal().field(density_field)),
       m_(logarithmic_ ? exp(density_) : density_) {}
 
 void GameBuilder::build() {
   read_terms();
   read_walls();
   const auto time = domain_.time_axis();
-  game_.ergodic = !time && game_.discount.is_zero() && game_.exits.empty();
+  game_.ergodic = !time && game_.discount.is_zero() && exits_.empty();
   on_line(statement_.hamiltonian.value_or(section_), [&] {
     add_equations();
-    find_coupling_slope();
     for (const int a : space_) {
       for (const bool high : {false, true}) {
         if (domain_[a].kind == AxisKind::interval) add_wall({a, high});
@@ -78,7 +77,10 @@ void GameBuilder::build() {
     }
   });
   on_line(section_, [&] { time ? add_horizon(*time) : add_stationary(); });
-  problem_.game = game_;
+  if (domain_.has(AxisKind::open)) on_line(section_, [&] { look_beyond_windows(); });
+  for (const End exit : exits_) crowd_.exits.push_back(face_at(domain_, exit));
+  crowd_.game = game_;
+  problem_.populations.push_back(crowd_);
 }
 
 void GameBuilder::read_terms() {
@@ -90,7 +92,7 @@ void GameBuilder::read_terms() {
   game_.hamiltonian = read_term(statement_.hamiltonian);
   check_hamiltonian(*statement_.hamiltonian);
   game_.coupling = read_term(statement_.coupling);
-  game_.source = read_term(statement_.running_source);
+  crowd_.source = read_term(statement_.running_source);
   if (holds_momenta(game_.coupling)) {
     problem_.warnings.emplace_back(
         "the coupling depends on the momenta, but only the Hamiltonian gives the players' drift; "
@@ -106,7 +108,7 @@ Expr GameBuilder::read_term(const std::optional<Line>& line) {
 }
 
 void GameBuilder::read_viscosity() {
-  game_.inviscid = true;
+  crowd_.inviscid = true;
   if (!statement_.viscosity) return;
   const Line& line = *statement_.viscosity;
   const Expr nu = scope_.read_known(line);
@@ -120,10 +122,9 @@ void GameBuilder::read_viscosity() {
     // Fokker-Planck takes two derivatives of nu; a kink is this line's fault.
     on_line(line, [&] { return scope_.differentiate(scope_.differentiate(nu, a), a); });
   }
-  game_.viscosity = nu;
-  game_.inviscid = seen.high == 0;
-  problem_.viscosity = seen.mean;
-  nu_ = game_.inviscid ? nu : nu + Expr::extra_viscosity();
+  crowd_.viscosity = nu;
+  crowd_.inviscid = seen.high == 0;
+  nu_ = crowd_.inviscid ? nu : nu + add_parameter(problem_, "viscosity", seen.mean);
 }
 
 void GameBuilder::read_discount() {
@@ -140,7 +141,7 @@ void GameBuilder::check_hamiltonian(const Line& line) {
   const auto time = domain_.time_axis();
   for (const Expr& leaf : probes(game_.hamiltonian)) {
     const Probe& probe = *leaf.as_probe();
-    if (probe.field != Game::value || !probe.filter.local()) continue;
+    if (probe.field != value_field || !probe.filter.local()) continue;
     if (probe.order() > 1 || (time && probe.orders[*time] > 0)) {
       refuse(line,
              "a Hamiltonian may hold only first derivatives of u in space; put a Laplacian "
@@ -150,25 +151,25 @@ void GameBuilder::check_hamiltonian(const Line& line) {
 }
 
 Expr GameBuilder::flux(int axis) const {
-  const Expr& drift = game_.drift[axis];
+  const Expr& drift = crowd_.drift[axis];
   if (logarithmic_) return derivative(nu_, axis) + nu_ * derivative(density_, axis) - drift;
   return derivative(nu_ * m_, axis) - m_ * drift;
 }
 
 void GameBuilder::add_equations() {
-  game_.drift.resize(domain_.size());
+  crowd_.drift.resize(domain_.size());
   Expr laplacian;
   Expr divergence;
   for (const int a : space_) {
     const Expr p = derivative(u_, a);
-    game_.drift[a] = -partial(scope_.charge(game_.hamiltonian), p);
+    crowd_.drift[a] = -partial(scope_.charge(game_.hamiltonian), p);
     laplacian += derivative(p, a);
     const Expr j = flux(a);
     divergence += scope_.differentiate(j, a);
     if (logarithmic_) divergence += j * derivative(density_, a);
   }
   Expr hjb = game_.discount * u_ - nu_ * laplacian + game_.hamiltonian - game_.coupling;
-  Expr fokker_planck = -divergence - (logarithmic_ ? game_.source / m_ : game_.source);
+  Expr fokker_planck = -divergence - (logarithmic_ ? crowd_.source / m_ : crowd_.source);
   if (const auto time = domain_.time_axis()) {
     hjb -= derivative(u_, *time);
     fokker_planck += derivative(density_, *time);
@@ -179,11 +180,6 @@ void GameBuilder::add_equations() {
   }
   problem_.equations = {{"hjb", hjb}, {"fokker_planck", fokker_planck}};
   check_residual(statement_.hamiltonian.value_or(section_), fokker_planck, scope_, domain_);
-}
-
-void GameBuilder::find_coupling_slope() {
-  const Expr slope = partial(game_.coupling - game_.hamiltonian, density_);
-  if (!slope.is_zero()) game_.coupling_slope = logarithmic_ ? slope / m_ : slope;
 }
 
 }  // namespace throng

@@ -10,6 +10,9 @@
 
 namespace throng {
 
+inline constexpr int value_field = 0;
+inline constexpr int density_field = 1;
+
 class GameBuilder {
  public:
   GameBuilder(const GameStatement& statement, Scope& scope, Problem& problem);
@@ -24,17 +27,16 @@ class GameBuilder {
   void read_discount();
   void check_hamiltonian(const Line& line);
   void add_equations();
-  void find_coupling_slope();
   /// J along an axis, or j.
   [[nodiscard]] Expr flux(int axis) const;
 
   // game_walls.cpp: the conditions at the ends of space.
-  [[nodiscard]] const Line* wall_line(Face face) const;
+  [[nodiscard]] const Line* wall_line(End face) const;
   void read_walls();
-  void add_wall(Face face);
-  void add_inviscid_wall(Face face, const Line& line);
-  void close_window(Face face);
-  void add_condition(const std::string& name, Face face, const Expr& residual);
+  void add_wall(End face);
+  void add_inviscid_wall(End face, const Line& line);
+  void close_window(End face);
+  void add_condition(const std::string& name, End face, const Expr& residual);
 
   // game_ends.cpp: the data in time, or what takes their place, and the first guess.
   struct Density {
@@ -43,17 +45,22 @@ class GameBuilder {
     double mass = 0;
     double mass_error = 0;
   };
-  Density read_density(const Line& line, Face face);
+  Density read_density(const Line& line, End face);
   void add_horizon(int time);
-  void check_corner(const Expr& data, const Line& line, Face end);
-  void add_terminal_cost(const Line& line, Face last);
-  void add_planning(const Line& line, const Density& initial, Face last);
+  void check_corner(const Expr& data, const Line& line, End end);
+  void add_terminal_cost(const Line& line, End last);
+  void add_planning(const Line& line, const Density& initial, End last);
   void check_planning_masses(const Line& line, const Density& initial, const Density& terminal);
   void add_stationary();
   void check_balanced_source(const Line& line);
   void guess_with_exits();
   [[nodiscard]] Expr confining_value() const;
   void require_gauge_freedom(const std::string& kind) const;
+
+  // game_window.cpp: what lies beyond open windows.
+  [[nodiscard]] Expr when_alone(const Expr& e) const;
+  [[nodiscard]] Expr cost_of_standing() const;
+  void look_beyond_windows();
 
   const GameStatement& statement_;
   Scope& scope_;
@@ -66,7 +73,9 @@ class GameBuilder {
   Expr density_;  ///< The unknown: m, or its logarithm.
   Expr m_;
   Expr nu_;  ///< With the extra viscosity of continuation.
-  Game game_;
+  std::vector<End> exits_;
+  Population crowd_{density_field};
+  Game game_{value_field};
 };
 
 }  // namespace throng

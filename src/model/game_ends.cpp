@@ -1,5 +1,5 @@
 /// What fixes a game's solution besides its walls: data at the ends of time, or else integrals.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <numbers>
@@ -18,13 +18,9 @@ constexpr double mass_tolerance = 1e-6;
 /// An open window cuts off the tails, which need not weigh the same at two times.
 constexpr double window_tolerance = 1e-3;
 
-bool has_window(const Domain& domain) {
-  return std::ranges::count(domain.axes, AxisKind::open, &Axis::kind) > 0;
-}
-
 bool reads_value_locally(const Expr& e) {
   return std::ranges::any_of(probes(e), [](const Expr& leaf) {
-    return leaf.as_probe()->field == Game::value && leaf.as_probe()->filter.local();
+    return leaf.as_probe()->field == value_field && leaf.as_probe()->filter.local();
   });
 }
 
@@ -46,11 +42,10 @@ Expr resting_density(const Domain& domain) {
 
 }  // namespace
 
-GameBuilder::Density GameBuilder::read_density(const Line& line, Face face) {
+GameBuilder::Density GameBuilder::read_density(const Line& line, End face) {
   return on_line(line, [&] {
     const Expr value = pin(scope_.read_known(line), face.axis, domain_.coordinate(face));
-    Domain slice = domain_;
-    slice.axes[face.axis].low = slice.axes[face.axis].high = domain_.coordinate(face);
+    const Domain slice = domain_.at(face);
     const Survey seen = survey(value, slice);
     if (seen.negative()) {
       refuse(line, fmt::format("a density cannot be negative, but this is {:.3g} at {}", seen.low,
@@ -88,9 +83,10 @@ void GameBuilder::add_horizon(int time) {
   }
   const Density initial = read_density(*statement_.initial_density, {time, false});
   game_.initial_density = initial.value;
+  game_.initial_mass = initial.mass;
   check_corner(initial.value, *statement_.initial_density, {time, false});
   add_condition("initial_density", {time, false}, density_ - initial.unknown);
-  problem_.fields[Game::density].guess = initial.unknown;
+  problem_.fields[density_field].guess = initial.unknown;
   if (cost) return add_terminal_cost(*cost, {time, true});
   if (target) return add_planning(*target, initial, {time, true});
   refuse(section_,
@@ -98,20 +94,19 @@ void GameBuilder::add_horizon(int time) {
          "write 'terminal_cost = 0'");
 }
 
-void GameBuilder::check_corner(const Expr& data, const Line& line, Face end) {
-  for (const Face exit : game_.exits) {
+void GameBuilder::check_corner(const Expr& data, const Line& line, End end) {
+  for (const End exit : exits_) {
     const double edge = survey(pin(data, exit.axis, domain_.coordinate(exit)), domain_).magnitude();
     const double share = edge / survey(data, domain_).magnitude();
     if (!(share > 1e-6)) continue;
-    game_.jumps_at_exit = game_.jumps_at_exit || share > 1e-2;
+    crowd_.jumps_at_exit = crowd_.jumps_at_exit || share > 1e-2;
     problem_.warnings.push_back(fmt::format(
-        "{} is {:.2g} at the exit {}, where it must be 0; the solution jumps there at {}, which "
-        "bounds its accuracy near {:.1g}",
-        line.name, edge, domain_.text(exit), domain_.text(end), share));
+        "{} is {:.2g} at the exit {}, where it must be 0; the solution jumps there at {}",
+        line.name, edge, domain_.text(exit), domain_.text(end)));
   }
 }
 
-void GameBuilder::add_terminal_cost(const Line& line, Face last) {
+void GameBuilder::add_terminal_cost(const Line& line, End last) {
   const Expr cost = pin(scope_.read(line), last.axis, domain_.coordinate(last));
   if (reads_value_locally(cost)) {
     refuse(line, "the terminal cost may depend on m, but not on u or its momenta");
@@ -120,19 +115,19 @@ void GameBuilder::add_terminal_cost(const Line& line, Face last) {
   game_.terminal_cost = cost;
   add_condition("terminal_cost", last, u_ - cost);
   if (!cost.is_known()) return;
-  problem_.fields[Game::value].guess = cost;
+  problem_.fields[value_field].guess = cost;
   check_corner(cost, line, last);
 }
 
-void GameBuilder::add_planning(const Line& line, const Density& initial, Face last) {
+void GameBuilder::add_planning(const Line& line, const Density& initial, End last) {
   const Density terminal = read_density(line, last);
   game_.terminal_density = terminal.value;
   add_condition("terminal_density", last, density_ - terminal.unknown);
   const Axis& time = domain_[last.axis];
   const Expr progress = (Expr::coordinate(last.axis) - time.low) / time.length();
-  problem_.fields[Game::density].guess =
+  problem_.fields[density_field].guess =
       initial.unknown + progress * (terminal.unknown - initial.unknown);
-  if (!game_.exits.empty()) return;  // Mass may leave, and u = 0 at the exit fixes the constant.
+  if (!exits_.empty()) return;  // Mass may leave, and u = 0 at the exit fixes the constant.
 
   if ((game_.discount.axes() & scope_.space()) != 0) {
     refuse(statement_.discount.value_or(line),
@@ -148,17 +143,17 @@ void GameBuilder::add_planning(const Line& line, const Density& initial, Face la
 
 void GameBuilder::check_planning_masses(const Line& line, const Density& initial,
                                         const Density& terminal) {
-  if (!game_.source.is_known()) return;
-  const Integral added = integrate(game_.source, u_.axes(), domain_, scope_.nonlocal().ledger());
+  if (!crowd_.source.is_known()) return;
+  const Integral added = integrate(crowd_.source, u_.axes(), domain_, scope_.nonlocal().ledger());
   const double size = std::max(initial.mass, terminal.mass);
   const double gap = std::abs(initial.mass + added.value - terminal.mass) -
                      10 * (initial.mass_error + added.error + terminal.mass_error);
   if (gap <= mass_tolerance * size) return;
   const std::string masses = fmt::format(
       "the initial mass is {:.8g}{} and the terminal mass is {:.8g}", initial.mass,
-      game_.source.is_zero() ? "" : fmt::format(", the source adds {:.8g},", added.value),
+      crowd_.source.is_zero() ? "" : fmt::format(", the source adds {:.8g},", added.value),
       terminal.mass);
-  if (!has_window(domain_) || gap > window_tolerance * size) {
+  if (!domain_.has(AxisKind::open) || gap > window_tolerance * size) {
     refuse(line, fmt::format("planning conserves mass, but {}; normalise each density as "
                              "f/integral(f)",
                              masses));
@@ -186,8 +181,8 @@ void GameBuilder::add_stationary() {
              "this line for a stationary game");
     }
   }
-  problem_.fields[Game::value].guess = confining_value();
-  if (!game_.exits.empty()) return guess_with_exits();
+  problem_.fields[value_field].guess = confining_value();
+  if (!exits_.empty()) return guess_with_exits();
   if (statement_.running_source) check_balanced_source(*statement_.running_source);
   Nonlocal& nonlocal = scope_.nonlocal();
   problem_.constraints.push_back(nonlocal.constraint("mass", nonlocal.integral(m_) - 1, {}));
@@ -196,7 +191,7 @@ void GameBuilder::add_stationary() {
     problem_.constraints.push_back(nonlocal.constraint("gauge", nonlocal.integral(u_), {}));
   }
   const Expr guess = resting_density(domain_);
-  problem_.fields[Game::density].guess = logarithmic_ ? logarithm(guess) : guess;
+  problem_.fields[density_field].guess = logarithmic_ ? logarithm(guess) : guess;
 }
 
 /// A bowl along each open axis, steep enough that the players drift inwards. From there Newton's
@@ -208,7 +203,7 @@ Expr GameBuilder::confining_value() const {
     if (axis.kind != AxisKind::open) continue;
     const Expr momentum = derivative(u_, a);
     const auto inward = [&](double slope) {
-      const Expr drift = substitute(game_.drift[a], [&](const Expr& leaf) -> Expr {
+      const Expr drift = substitute(crowd_.drift[a], [&](const Expr& leaf) -> Expr {
         if (leaf == momentum) return slope;
         if (leaf == density_)
           return logarithmic_ ? -log(Expr(domain_.volume())) : 1 / domain_.volume();
@@ -221,7 +216,7 @@ Expr GameBuilder::confining_value() const {
       }
     };
     // The drift that holds resting_density() together, at the window's ends.
-    const double wanted = 50 * problem_.viscosity / axis.length();
+    const double wanted = 50 * problem_.viscosity() / axis.length();
     const auto holds_crowd = [&](double slope) {
       return std::min(inward(slope), inward(-slope)) > wanted;
     };
@@ -240,19 +235,19 @@ Expr GameBuilder::confining_value() const {
 
 /// With no exit, the Fokker-Planck equation integrates to integral(S) = 0.
 void GameBuilder::check_balanced_source(const Line& line) {
-  if (!game_.source.is_known()) {
+  if (!crowd_.source.is_known()) {
     problem_.warnings.emplace_back(
         "a stationary game with no exit has mass 1, so it has a solution only if the source "
         "balances at that mass");
     return;
   }
   const Integral total = on_line(line, [&] {
-    return integrate(game_.source, scope_.space(), domain_, scope_.nonlocal().ledger());
+    return integrate(crowd_.source, scope_.space(), domain_, scope_.nonlocal().ledger());
   });
   // A source that cancels to rounding is measured against the diffusion of a unit mass.
   const double length = domain_[space_[0]].length();
-  const double rounding = 1e-10 * (game_.inviscid ? 1 : problem_.viscosity / (length * length));
-  const double tolerance = has_window(domain_) ? window_tolerance : mass_tolerance;
+  const double rounding = 1e-10 * (crowd_.inviscid ? 1 : problem_.viscosity() / (length * length));
+  const double tolerance = domain_.has(AxisKind::open) ? window_tolerance : mass_tolerance;
   if (std::abs(total.value) > tolerance * total.magnitude + 10 * total.error + rounding) {
     refuse(line, fmt::format("the source adds mass at the rate {:.4g}, and nothing takes it away, "
                              "so no stationary state exists; add an absorbing wall, or make the "
@@ -266,8 +261,8 @@ void GameBuilder::check_balanced_source(const Line& line) {
 void GameBuilder::guess_with_exits() {
   const Line line = statement_.running_source.value_or(section_);
   double inflow = 0;
-  if (game_.source.is_known()) {
-    const Survey seen = on_line(line, [&] { return survey(game_.source, domain_); });
+  if (crowd_.source.is_known()) {
+    const Survey seen = on_line(line, [&] { return survey(crowd_.source, domain_); });
     if (seen.high <= 0) {
       refuse(line,
              "a stationary game with an absorbing wall and no source has no players; add "
@@ -276,13 +271,13 @@ void GameBuilder::guess_with_exits() {
     inflow = seen.mean;
   }
   double decay = 0;
-  for (const Face face : game_.exits) {
-    const bool both = std::ranges::count(game_.exits, face.axis, &Face::axis) == 2;
+  for (const End face : exits_) {
+    const bool both = std::ranges::count(exits_, face.axis, &End::axis) == 2;
     const double wavenumber = std::numbers::pi / domain_[face.axis].length();
-    decay += problem_.viscosity * wavenumber * wavenumber * (both ? 0.5 : 0.25);
+    decay += problem_.viscosity() * wavenumber * wavenumber * (both ? 0.5 : 0.25);
   }
   const double mass = inflow > 0 ? inflow / decay * domain_.volume() : 1;
-  problem_.fields[Game::density].guess = mass * resting_density(domain_);
+  problem_.fields[density_field].guess = mass * resting_density(domain_);
 }
 
 }  // namespace throng

@@ -1,5 +1,5 @@
 /// The conditions of a game at walls and at the ends of open windows.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "game.hpp"
 #include "lines.hpp"
@@ -28,7 +28,7 @@ bool absorbs(const Line& line) {
 std::string walls_named(const Line& line, const Domain& domain) {
   const Line key = as_key(line);
   if (line.name.empty()) {
-    if (std::ranges::count(domain.axes, AxisKind::interval, &Axis::kind) == 0) {
+    if (!domain.has(AxisKind::interval)) {
       refuse(key, "the domain has no walls; make an axis an interval, or remove this line");
     }
     return "";
@@ -43,7 +43,7 @@ std::string walls_named(const Line& line, const Domain& domain) {
 }  // namespace
 
 /// The most specific line wins.
-const Line* GameBuilder::wall_line(Face face) const {
+const Line* GameBuilder::wall_line(End face) const {
   for (const std::string& name : {domain_.text(face), domain_[face.axis].name, std::string()}) {
     for (const Line& line : statement_.walls) {
       if (walls_named(line, domain_) == name) return &line;
@@ -61,7 +61,7 @@ void GameBuilder::read_walls() {
   require_distinct_names(keys);
   for (const int a : space_) {
     if (domain_[a].kind != AxisKind::interval) continue;
-    for (const Face face : {Face{a, false}, Face{a, true}}) {
+    for (const End face : {End{a, false}, End{a, true}}) {
       const Line* line = wall_line(face);
       if (line == nullptr || !absorbs(*line)) continue;
       if (logarithmic_) {
@@ -69,22 +69,22 @@ void GameBuilder::read_walls() {
                "m = 0 on an absorbing wall, where log m is not finite; use "
                "density = plain");
       }
-      game_.exits.push_back(face);
+      exits_.push_back(face);
     }
   }
 }
 
-void GameBuilder::add_condition(const std::string& name, Face face, const Expr& residual) {
-  problem_.conditions.push_back({name, face, residual});
+void GameBuilder::add_condition(const std::string& name, End face, const Expr& residual) {
+  problem_.conditions.push_back({name, face_at(domain_, face), residual});
 }
 
-void GameBuilder::add_wall(Face face) {
+void GameBuilder::add_wall(End face) {
   const Line* given = wall_line(face);
   const Line line = given != nullptr ? as_key(*given) : section_;
-  const Expr on_wall = pin(game_.viscosity, face.axis, domain_.coordinate(face));
-  if (survey(on_wall, domain_).high <= 1e-12 * problem_.viscosity) {
+  const Expr on_wall = pin(crowd_.viscosity, face.axis, domain_.coordinate(face));
+  if (survey(on_wall, domain_).high <= 1e-12 * problem_.viscosity()) {
     add_inviscid_wall(face, line);
-  } else if (std::ranges::count(game_.exits, face) > 0) {
+  } else if (std::ranges::count(exits_, face) > 0) {
     add_condition("exit_cost", face, u_);
     add_condition("absorption", face, m_);
   } else {
@@ -95,14 +95,14 @@ void GameBuilder::add_wall(Face face) {
 }
 
 /// A first-order system takes one condition at a wall. du/dn = 0 serves if it stops the flux too.
-void GameBuilder::add_inviscid_wall(Face face, const Line& line) {
-  if (std::ranges::count(game_.exits, face) > 0) {
+void GameBuilder::add_inviscid_wall(End face, const Line& line) {
+  if (std::ranges::count(exits_, face) > 0) {
     refuse(line, fmt::format("with no viscosity at {}, m = 0 cannot hold where players leave; "
                              "give the game a positive viscosity",
                              domain_.text(face)));
   }
   const Expr slope = derivative(u_, face.axis);
-  const Expr speed = derivative(game_.viscosity, face.axis) - game_.drift[face.axis];
+  const Expr speed = derivative(crowd_.viscosity, face.axis) - crowd_.drift[face.axis];
   const Expr at_rest = substitute(speed, slope, 0);
   const Expr across = pin(at_rest, face.axis, domain_.coordinate(face));
   const double inside = at_rest.is_known() ? survey(at_rest, domain_).magnitude() : 0;
@@ -116,8 +116,8 @@ void GameBuilder::add_inviscid_wall(Face face, const Line& line) {
 }
 
 /// Far from the crowd, u and log m are close to quadratic.
-void GameBuilder::close_window(Face face) {
-  if (game_.inviscid) return;
+void GameBuilder::close_window(End face) {
+  if (crowd_.inviscid) return;
   MultiIndex third(domain_.size(), 0);
   third[face.axis] = 3;
   add_condition("far_value", face, derivative(u_, third));

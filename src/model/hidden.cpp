@@ -1,7 +1,6 @@
 /// The hidden unknowns of Nonlocal, and the constraints that integrals enter.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include <cmath>
 #include <utility>
 
 #include "nonlocal.hpp"
@@ -21,12 +20,13 @@ void for_each_expression(Problem& problem, Visit visit) {
     visit(constraint.mean);
     if (constraint.exact) visit(*constraint.exact);
   }
-  if (!problem.game) return;
-  Game& game = *problem.game;
-  for (Expr* e : {&game.hamiltonian, &game.coupling, &game.source}) visit(*e);
-  for (Expr& e : game.drift) visit(e);
-  if (game.terminal_cost) visit(*game.terminal_cost);
-  if (game.coupling_slope) visit(*game.coupling_slope);
+  for (Population& crowd : problem.populations) {
+    visit(crowd.source);
+    for (Expr& e : crowd.drift) visit(e);
+    if (!crowd.game) continue;
+    for (Expr* e : {&crowd.game->hamiltonian, &crowd.game->coupling}) visit(*e);
+    if (crowd.game->terminal_cost) visit(*crowd.game->terminal_cost);
+  }
 }
 
 std::vector<Expr> unknown_leaves(std::span<const Expr> roots) {
@@ -50,7 +50,8 @@ std::string fresh_name(std::string stem, const Problem& problem) {
 
 int Nonlocal::hide(const Hidden& wanted) {
   const auto found = std::ranges::find_if(hidden_, [&](const Hidden& h) {
-    return h.is_field == wanted.is_field && h.value == wanted.value && h.when == wanted.when;
+    return h.is_field == wanted.is_field && h.value == wanted.value && h.when == wanted.when &&
+           h.of_time == wanted.of_time;
   });
   const auto index = static_cast<std::size_t>(found - hidden_.begin());
   if (index == most_hidden) {
@@ -90,13 +91,13 @@ std::optional<Expr> Nonlocal::integrand(const Expr& leaf) const {
   const auto h = hidden_index(leaf);
   const Probe* probe = leaf.as_probe();
   if (probe == nullptr) return h ? std::optional(hidden_[*h].value) : std::nullopt;
-  if (!probe->filter.integral) return std::nullopt;
+  if (!probe->filter.integral && !(h && hidden_[*h].of_time)) return std::nullopt;
   return derivative(h ? hidden_[*h].value : field(probe->field), probe->orders);
 }
 
 /// The mean of a + b integral(f) is that of a + b V f, if b holds no integral. An integral that
 /// enters in any other way is replaced by a hidden constant.
-Constraint Nonlocal::constraint(const std::string& name, Expr value, std::optional<Face> when) {
+Constraint Nonlocal::constraint(const std::string& name, Expr value, std::optional<End> when) {
   if (when) value = pin(value, when->axis, domain_.coordinate(*when));
   const auto holds_integral = [&](const Expr& e) {
     return std::ranges::any_of(unknown_leaves({&e, 1}), [&](const Expr& leaf) {
@@ -136,10 +137,15 @@ Constraint Nonlocal::defining_constraint(const Hidden& hidden, const Expr& const
 
 Expr Nonlocal::at_guess(const Expr& e, const Problem& problem) {
   return substitute(e, [&](const Expr& leaf) {
-    if (leaf.op() == Op::constant) return problem.constants[leaf.index()].guess;
+    if (leaf.op() == Op::parameter) return Expr(0);
     const Probe* probe = leaf.as_probe();
-    if (probe == nullptr) return leaf;
-    Expr value = derivative(problem.fields[probe->field].guess, probe->orders);
+    const std::optional<int> h = hidden_index(leaf);
+    if (probe == nullptr && leaf.op() != Op::constant) return leaf;
+    Expr value = h                  ? first_guess(Hidden(hidden_[*h]), problem)
+                 : probe != nullptr ? problem.fields[probe->field].guess
+                                    : problem.constants[leaf.index()].guess;
+    if (probe == nullptr) return value;
+    value = derivative(value, probe->orders);
     for (const Smoother& smoother : probe->filter.multipliers) value = lower(smoother, value);
     return probe->filter.integral ? integral(value) : value;
   });
@@ -170,9 +176,13 @@ void Nonlocal::reveal(Problem& problem) {
     const auto count = std::ranges::count(unknowns, true, &Unknown::hidden);
     const std::string name =
         fresh_name(fmt::format("{}{}", hidden.is_field ? "w" : "c", count + 1), problem);
-    unknowns.push_back({name, true, false, first_guess(hidden, problem)});
-    if (hidden.is_field) {
-      problem.equations.push_back({name, field(number) - hidden.value});
+    unknowns.push_back({name, true, false, first_guess(hidden, problem), all_axes, hidden.value});
+    if (hidden.of_time) {
+      unknowns.back().axes = ~space_of(domain_);
+      problem.constraints.push_back(
+          {name, domain_.volume() * hidden.value - field_of_time(number)});
+    } else if (hidden.is_field) {
+      problem.equations.push_back({name, field(number) - hidden.value, true});
     } else {
       problem.constraints.push_back(defining_constraint(hidden, Expr::constant(number)));
       problem.constraints.back().name = name;
@@ -185,7 +195,7 @@ Expr Nonlocal::first_guess(const Hidden& hidden, const Problem& problem) {
   try {
     Expr guess = at_guess(hidden.value, problem);
     if (hidden.when) guess = pin(guess, hidden.when->axis, domain_.coordinate(*hidden.when));
-    if (!hidden.is_field) guess = integral(guess);
+    if (!hidden.is_field || hidden.of_time) guess = integral(guess);
     survey(guess, domain_);
     return guess;
   } catch (const ExpressionError&) {

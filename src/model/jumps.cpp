@@ -1,7 +1,7 @@
 /// The unknowns are given smooth trial values. Wherever the argument of a sign function changes
 /// sign, bisection closes in on its zero: the change of f across the bracket shrinks with it,
 /// unless f jumps.
-#include "jumps.hpp"
+#include "sampling.hpp"
 
 #include <cmath>
 
@@ -28,7 +28,7 @@ Expr gradient_wave(int field, const Domain& domain) { return wave(0.37 * (field 
 Expr with_trial_values(const Expr& f, const Domain& domain) {
   return substitute(f, [&](const Expr& leaf) -> Expr {
     if (leaf.is_known()) return leaf;
-    if (leaf.op() == Op::extra_viscosity) return 0;
+    if (leaf.op() == Op::parameter) return 0;
     const double random = 1 + static_cast<double>(leaf.hash()[0] % 1024) / 1024;
     const Probe* probe = leaf.as_probe();
     if (probe == nullptr) return random;
@@ -40,7 +40,7 @@ Expr with_trial_values(const Expr& f, const Domain& domain) {
 class Brackets {
  public:
   Brackets(const Expr& edge, const Domain& domain, Ledger& ledger) : edge_(edge), ledger_(ledger) {
-    const Matrix points = spread_points(domain, 2 * segments);
+    const Matrix points = scatter({}, domain, Layout::random, 0, 2 * segments).points;
     left_ = Matrix(points.view().row_block({0, segments}));
     right_ = Matrix(points.view().row_block({segments, 2 * segments}));
     at_left_ = values(edge, left_);

@@ -1,6 +1,6 @@
 #include "known_series.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 #include <cmath>
@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "quadrature.hpp"
+#include "sparse_sum.hpp"
 #include "spectrum.hpp"
 #include "throng/expr/calculus.hpp"
 
@@ -20,17 +21,6 @@ using std::numbers::pi;
 /// For each wave in space, its Chebyshev coefficients in time.
 using Terms = std::map<std::vector<int>, std::vector<Complex>>;
 
-/// The derivative of a Chebyshev series, by b[n-1] = b[n+1] + 2 n c[n].
-std::vector<Complex> chebyshev_derivative(const std::vector<Complex>& c, double length) {
-  std::vector<Complex> b(c.size() + 1);
-  for (std::size_t n = c.size() - 1; n > 0; --n) {
-    b[n - 1] = b[n + 1] + 4 * static_cast<double>(n) / length * c[n];
-  }
-  b[0] /= 2;
-  b.resize(c.size() - 1);
-  return b;
-}
-
 /// Which derivative of which function a series is.
 struct Name {
   std::string label;
@@ -38,50 +28,50 @@ struct Name {
   std::map<std::string, int> orders;
 };
 
+SparseSum flatten(const Domain& domain, const Terms& terms) {
+  const auto time = domain.time_axis();
+  std::vector<int> modes;
+  std::vector<Complex> coefficients;
+  for (const auto& [wave, c] : terms) {
+    for (std::size_t n = 0; n < c.size(); ++n) {
+      modes.insert(modes.end(), wave.begin(), wave.end());
+      if (time) modes[modes.size() - wave.size() + *time] = static_cast<int>(n);
+      coefficients.push_back(c[n]);
+    }
+  }
+  return {domain, modes, coefficients};
+}
+
 class KnownSeries : public KnownFunction {
  public:
   KnownSeries(Domain domain, Terms terms, Name name)
       : domain_(std::move(domain)),
         terms_(std::move(terms)),
         name_(std::move(name)),
-        highest_(domain_.size()) {
-    const auto time = domain_.time_axis();
-    for (const auto& [wave, c] : terms_) {
-      for (int a = 0; a < domain_.size(); ++a) {
-        const int order = a == time ? static_cast<int>(c.size()) - 1 : std::abs(wave[a]);
-        highest_[a] = std::max(highest_[a], order);
-        axes_ |= order > 0 ? only(a) : 0;
-      }
-      cost_ += std::ssize(c) + 2 * domain_.size();
-    }
+        sum_(flatten(domain_, terms_)) {
+    for (const auto& [wave, c] : terms_) cost_ += std::ssize(c) + 2 * domain_.size();
   }
 
   /// A series that varies along no axis is a number.
   static Expr make(const Domain& domain, Terms terms, Name name) {
     const auto series =
         std::make_shared<const KnownSeries>(domain, std::move(terms), std::move(name));
-    if (series->axes_ != 0) return Expr::known(series);
+    if (series->axes() != 0) return Expr::known(series);
     return series->terms_.empty() ? 0 : series->terms_.begin()->second[0].real();
   }
 
   void evaluate(ConstMatrixView points, std::span<double> values) const override {
-    const std::vector<int> axes = members(axes_, domain_);
-    std::vector<Harmonics> harmonics(domain_.size());
-    for (const Range range : batches(points.rows, batch)) {
-      for (const int a : axes) {
-        tabulate(a, points.column(a).subspan(range.begin, range.size()), harmonics[a]);
-      }
-      Lanes total{};
-      for (const auto& [wave, c] : terms_) add_term(wave, c, axes, harmonics, total);
-      std::copy_n(total.begin(), range.size(), values.begin() + range.begin);
-    }
+    sum_.evaluate(points, values);
   }
 
   [[nodiscard]] Expr derivative(int axis) const override {
     const Axis& along = domain_[axis];
     Terms result;
     for (const auto& [wave, c] : terms_) {
-      if (!along.spatial() && c.size() > 1) result[wave] = chebyshev_derivative(c, along.length());
+      if (!along.spatial() && c.size() > 1) {
+        differentiate_chebyshev(result[wave] = c, along.length());
+        result[wave].pop_back();
+      }
       if (wave[axis] == 0) continue;
       for (Complex& value : result[wave] = c) {
         value *= Complex(0, 2 * pi * wave[axis] / along.length());
@@ -96,20 +86,13 @@ class KnownSeries : public KnownFunction {
     return make(domain_, std::move(result), std::move(name));
   }
 
-  [[nodiscard]] AxisSet axes() const override { return axes_; }
+  [[nodiscard]] AxisSet axes() const override { return sum_.axes(); }
   [[nodiscard]] std::string text() const override { return differentiated(name_.label); }
   [[nodiscard]] std::string identity() const override { return differentiated(name_.identity); }
   [[nodiscard]] Index cost() const override { return cost_; }
 
  private:
   static constexpr int highest_order = 16;
-  static constexpr Index batch = 32;
-  using Lanes = std::array<double, batch>;
-
-  /// cos(k theta) and sin(k theta) for each k, at a batch of points.
-  struct Harmonics {
-    std::vector<Lanes> cosine, sine;
-  };
 
   [[nodiscard]] std::string differentiated(std::string function) const {
     for (const auto& [axis, order] : name_.orders) {
@@ -118,60 +101,10 @@ class KnownSeries : public KnownFunction {
     return name_.orders.empty() ? function : "d(" + function + ")";
   }
 
-  void tabulate(int a, std::span<const double> x, Harmonics& h) const {
-    const Axis& axis = domain_[a];
-    h.cosine.resize(highest_[a] + 1);
-    h.sine.resize(highest_[a] + 1);
-    h.cosine[0].fill(1);
-    for (std::size_t i = 0; i < x.size(); ++i) {
-      const double unit = (x[i] - axis.low) / axis.length();
-      const double theta =
-          axis.spatial() ? 2 * pi * unit : std::acos(std::clamp(2 * unit - 1, -1.0, 1.0));
-      h.cosine[1][i] = std::cos(theta);
-      h.sine[1][i] = std::sin(theta);
-    }
-    for (int k = 2; k <= highest_[a]; ++k) {
-      for (Index i = 0; i < batch; ++i) {
-        h.cosine[k][i] = h.cosine[k - 1][i] * h.cosine[1][i] - h.sine[k - 1][i] * h.sine[1][i];
-        h.sine[k][i] = h.sine[k - 1][i] * h.cosine[1][i] + h.cosine[k - 1][i] * h.sine[1][i];
-      }
-    }
-  }
-
-  void add_term(const std::vector<int>& wave, const std::vector<Complex>& c,
-                const std::vector<int>& axes, const std::vector<Harmonics>& harmonics,
-                Lanes& total) const {
-    Lanes re;
-    Lanes im;
-    re.fill(c[0].real());
-    im.fill(c[0].imag());
-    for (std::size_t n = 1; n < c.size(); ++n) {
-      const Lanes& chebyshev = harmonics[time_].cosine[n];
-      for (Index i = 0; i < batch; ++i) {
-        re[i] += c[n].real() * chebyshev[i];
-        im[i] += c[n].imag() * chebyshev[i];
-      }
-    }
-    for (const int a : axes) {
-      if (wave[a] == 0) continue;
-      const Lanes& cosine = harmonics[a].cosine[std::abs(wave[a])];
-      const Lanes& sine = harmonics[a].sine[std::abs(wave[a])];
-      const double sign = wave[a] < 0 ? -1 : 1;
-      for (Index i = 0; i < batch; ++i) {
-        const double turned = re[i] * cosine[i] - sign * im[i] * sine[i];
-        im[i] = im[i] * cosine[i] + sign * re[i] * sine[i];
-        re[i] = turned;
-      }
-    }
-    for (Index i = 0; i < batch; ++i) total[i] += re[i];
-  }
-
   Domain domain_;
   Terms terms_;
   Name name_;
-  std::vector<int> highest_;
-  int time_ = domain_.time_axis().value_or(0);
-  AxisSet axes_ = 0;
+  SparseSum sum_;
   Index cost_ = 32;
 };
 

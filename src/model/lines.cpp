@@ -1,6 +1,6 @@
 #include "lines.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <set>
 
@@ -54,7 +54,7 @@ int read_axis(const Line& line, const std::string& name, const Domain& domain) {
                            did_you_mean(wanted, known)));
 }
 
-Face read_face(const Line& line, const std::string& name, const Domain& domain) {
+End read_face(const Line& line, const std::string& name, const Domain& domain) {
   const int axis = read_axis(line, name, domain);
   const std::string& axis_name = domain[axis].name;
   const std::string side = keyword(name.substr(axis_name.size()));

@@ -5,8 +5,8 @@
 #include <string_view>
 #include <vector>
 
+#include "throng/approx/domain.hpp"
 #include "throng/expr/parse.hpp"
-#include "throng/model/domain.hpp"
 #include "throng/model/statement.hpp"
 
 namespace throng {
@@ -38,6 +38,6 @@ void require_distinct_names(const std::vector<Line>& lines);
 int read_axis(const Line& line, const std::string& name, const Domain& domain);
 
 /// Reads `x.min` or `x.max`. A periodic axis has neither.
-Face read_face(const Line& line, const std::string& name, const Domain& domain);
+End read_face(const Line& line, const std::string& name, const Domain& domain);
 
 }  // namespace throng

@@ -1,4 +1,4 @@
-#include "multipliers.hpp"
+#include "known_series.hpp"
 
 #include <cmath>
 #include <numbers>
@@ -31,6 +31,7 @@ class InverseHelmholtz : public Multiplier {
   [[nodiscard]] std::string text(const std::string& argument) const override {
     return "inv_helmholtz(" + argument + ")";
   }
+  [[nodiscard]] bool inverts_helmholtz() const override { return true; }
 
  private:
   std::vector<double> wavenumbers_;
@@ -52,9 +53,9 @@ double seam(Expr g, const Domain& box, int axis, int derivatives) {
   double gap = 0;
   for (int order = 0; order <= derivatives; ++order) {
     if (order > 0) g = derivative(g, axis) * (box[axis].length() / two_pi);
-    const auto low = evaluate(g, spread_points(box, count, Face{axis, false}));
-    const auto high = evaluate(g, spread_points(box, count, Face{axis, true}));
-    for (Index i = 0; i < count; ++i) {
+    const auto low = evaluate(g, spread_points(box.at({axis, false}), count));
+    const auto high = evaluate(g, spread_points(box.at({axis, true}), count));
+    for (std::size_t i = 0; i < low.size(); ++i) {
       const double jump = std::abs(high[i] - low[i]);
       if (order == 0 && std::isfinite(low[i]) != std::isfinite(high[i])) return 1;
       gap = larger(gap, jump);

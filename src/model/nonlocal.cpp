@@ -1,9 +1,8 @@
 #include "nonlocal.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "known_series.hpp"
-#include "multipliers.hpp"
 #include "throng/expr/calculus.hpp"
 
 namespace throng {
@@ -11,12 +10,19 @@ namespace {
 
 constexpr std::size_t longest_label = 200;
 constexpr std::size_t most_smoothers = 16;
+/// Beyond this many axes, a quadrature rule at every time is too dear.
+constexpr int most_moment_axes = 3;
 
 }  // namespace
 
 Expr Nonlocal::field(int index) const {
   const AxisSet axes = all_axes >> (max_axes - domain_.size());
   return Expr::probe({index, MultiIndex(domain_.size(), 0), {}}, axes);
+}
+
+Expr Nonlocal::field_of_time(int index) const {
+  return Expr::probe({index, MultiIndex(domain_.size(), 0), {}},
+                     field(0).axes() & ~space_of(domain_));
 }
 
 Expr Nonlocal::integral(const Expr& f) { return lower(nullptr, f); }
@@ -69,6 +75,10 @@ Expr Nonlocal::lower(const Smoother& smoother, const Expr& f) {
   const auto [factor, rest] = split_factor(whole.rest);
   if (!smoother && !domain_.time_axis()) {
     return whole.lowered + factor * Expr::constant(hide({false, rest, {}}));
+  }
+  // A field of all the axes would have to resolve the integrand, which is cheap only by the FFT.
+  if (!smoother && !domain_.periodic_space() && domain_.size() <= most_moment_axes) {
+    return whole.lowered + factor * field_of_time(hide({true, rest, {}, true}));
   }
   const Expr hidden = field(hide({true, rest, {}}));
   return whole.lowered + factor * split(smoother, hidden, parts).lowered;

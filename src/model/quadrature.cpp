@@ -1,9 +1,10 @@
 #include "quadrature.hpp"
+#include "throng/expr/system.hpp"
+#include "throng/model/detail.hpp"
 
 #include <bit>
-#include <boost/random/sobol.hpp>
 #include <cmath>
-#include <numbers>
+#include <numeric>
 #include <utility>
 
 namespace throng {
@@ -12,32 +13,8 @@ namespace {
 constexpr double tolerance = 1e-14;
 constexpr Index panel_points = 12;
 constexpr Index batch = 16384;
-
-struct Rule {
-  std::vector<double> points, weights;
-};
-
-/// Gauss-Legendre on [0, 1], by Newton's method on the Legendre polynomial.
-Rule gauss_rule() {
-  constexpr double n = panel_points;
-  Rule rule;
-  for (int i = 0; i < panel_points; ++i) {
-    double x = std::cos(std::numbers::pi * (i + 0.75) / (n + 0.5));
-    double slope = 0;
-    for (int step = 0; step < 6; ++step) {
-      double p = 1;
-      double before = 0;
-      for (int k = 1; k <= panel_points; ++k) {
-        before = std::exchange(p, ((2 * k - 1) * x * p - (k - 1) * before) / k);
-      }
-      slope = n * (x * p - before) / (x * x - 1);
-      x -= p / slope;
-    }
-    rule.points.push_back((1 - x) / 2);
-    rule.weights.push_back(1 / ((1 - x * x) * slope * slope));
-  }
-  return rule;
-}
+/// The first rules may pass over detail that is narrower than this part of an axis.
+constexpr double unseen = 0.01;
 
 /// Sums in extended precision, so that millions of terms lose nothing.
 struct Accumulator {
@@ -62,7 +39,12 @@ class Quadrature {
         ledger_(ledger),
         axes_(members(f.axes(), domain)),
         cost_(Ledger::cost(f)),
-        most_points_(std::max<Index>(256, Ledger::affordable_points(f) / one_of)) {}
+        most_points_(std::max<Index>(256, Ledger::affordable_points(f) / one_of)) {
+    for (int a = 0; a < domain.size(); ++a) {
+      volume_ *= f.depends_on(a) ? domain[a].length() : 1;
+      if (!f.depends_on(a)) box_ = box_.at({a, false});
+    }
+  }
 
   Integral run() {
     if (axes_.size() == 1) {
@@ -88,18 +70,13 @@ class Quadrature {
     Integral integral;
   };
 
-  std::vector<double> sample(const Matrix& points) {
-    ledger_.spend(points.rows() * cost_);
-    return finite_values(f_, points, domain_);
-  }
-
   void measure(std::vector<Panel>& panels) {
     Matrix points(std::ssize(panels) * panel_points, domain_.size());
     Index i = 0;
     for (const Panel& p : panels) {
-      for (const double x : gauss_.points) points(i++, axes_[0]) = p.low + x * (p.high - p.low);
+      for (const double x : gauss_.nodes) points(i++, axes_[0]) = p.low + x * (p.high - p.low);
     }
-    const std::vector<double> values = sample(points);
+    const std::vector<double> values = ledger_.values(f_, points, domain_, cost_);
     i = 0;
     for (Panel& p : panels) {
       Accumulator total;
@@ -111,9 +88,15 @@ class Quadrature {
   /// Bisects each panel until its halves agree with it.
   Integral adaptive(int first_panels) {
     const Axis& axis = domain_[axes_[0]];
-    const auto edge = [&](int k) { return axis.low + axis.length() * k / first_panels; };
-    std::vector<Panel> open(first_panels);
-    for (int k = 0; k < first_panels; ++k) open[k] = {edge(k), edge(k + 1), {}};
+    std::vector<double> edges;
+    for (int k = 0; k <= first_panels; ++k)
+      edges.push_back(axis.low + axis.length() * k / first_panels);
+    for (const Spot& spot : detail_) {
+      if (spot.widths[axes_[0]] < unseen) edges.push_back(spot.point[axes_[0]]);
+    }
+    std::ranges::sort(edges);
+    std::vector<Panel> open;
+    for (std::size_t k = 1; k < edges.size(); ++k) open.push_back({edges[k - 1], edges[k], {}});
     measure(open);
     Accumulator total;
     double error = 0;
@@ -150,38 +133,48 @@ class Quadrature {
 
   /// The midpoint rule on a circle, and Gauss panels elsewhere, with at least n points.
   [[nodiscard]] Rule axis_rule(const Axis& axis, Index n) const {
-    const Rule cell = axis.periodic() ? Rule{{0.5}, {1}} : gauss_;
-    const Index cells = (n + std::ssize(cell.points) - 1) / std::ssize(cell.points);
-    const double width = axis.length() / static_cast<double>(cells);
+    if (axis.periodic()) return even_rule(static_cast<int>(n), 0.5);
+    const Index panels = (n + panel_points - 1) / panel_points;
     Rule rule;
-    for (Index k = 0; k < cells; ++k) {
-      for (std::size_t i = 0; i < cell.points.size(); ++i) {
-        rule.points.push_back(axis.low + width * (static_cast<double>(k) + cell.points[i]));
-        rule.weights.push_back(width * cell.weights[i]);
-      }
+    for (Index i = 0; i < panels * panel_points; ++i) {
+      const Index panel = i / panel_points;
+      rule.nodes.push_back((panel + gauss_.nodes[i % panel_points]) / panels);
+      rule.weights.push_back(gauss_.weights[i % panel_points] / panels);
     }
     return rule;
   }
 
-  Integral apply_rules(const std::vector<Rule>& rules, Index count) {
+  /// The share of the integral in a run of the parts of a sample.
+  Integral sum(Range parts, Index points, const std::function<Sample(Index)>& part) {
+    const Matrix sums = ledger_.share(
+        parts.size(), 2, points / parts.size() * cost_, [&](Index p, std::span<double> result) {
+          const Sample own = part(parts.begin + p);
+          const std::vector<double> values = finite_values(f_, own.points, domain_);
+          Accumulator total;
+          for (std::size_t i = 0; i < values.size(); ++i)
+            total.add(volume_ * own.weights[i] * values[i]);
+          result[0] = total.result().value;
+          result[1] = total.result().magnitude;
+        });
     Accumulator total;
-    std::vector<std::size_t> place(rules.size());
-    for (const Range range : batches(count, batch)) {
-      Matrix points(range.size(), domain_.size());
-      std::vector<double> weights(range.size(), 1);
-      for (Index i = 0; i < range.size(); ++i) {
-        for (std::size_t a = 0; a < rules.size(); ++a) {
-          points(i, axes_[a]) = rules[a].points[place[a]];
-          weights[i] *= rules[a].weights[place[a]];
-        }
-        for (std::size_t a = 0; a < rules.size() && ++place[a] == rules[a].points.size(); ++a) {
-          place[a] = 0;
-        }
-      }
-      const std::vector<double> values = sample(points);
-      for (Index i = 0; i < range.size(); ++i) total.add(weights[i] * values[i]);
+    for (Index p = 0; p < parts.size(); ++p) {
+      total.value += sums(0, p);
+      total.magnitude += sums(1, p);
     }
     return total.result();
+  }
+
+  /// The most that a narrow bump between points this far apart may hold.
+  double overlooked(double spacing) {
+    double most = 0;
+    const std::vector<double> values = evaluate(f_, points_of(detail_, domain_.size()));
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      const Spot& spot = detail_[i];
+      if (spot.singular || std::ranges::min(spot.widths) > std::min(spacing, unseen)) continue;
+      most = std::max(most, std::accumulate(spot.widths.begin(), spot.widths.end(),
+                                            volume_ * std::abs(values[i]), std::multiplies()));
+    }
+    return most;
   }
 
   /// Nothing, if two rules are too dear. The error is the change from the rule before.
@@ -192,17 +185,16 @@ class Quadrature {
     std::optional<Integral> best;
     for (Index n = axes_.size() == 2 ? 48 : torus ? 7 : panel_points;;) {
       if (std::pow(n, dimensions) > static_cast<double>(most_points_) / 2) return best;
-      std::vector<Rule> rules;
-      Index count = 1;
-      for (const int a : axes_) {
-        rules.push_back(axis_rule(domain_[a], n));
-        count *= std::ssize(rules.back().points);
-      }
-      Integral now = apply_rules(rules, count);
+      const auto points = static_cast<Index>(std::pow(n, dimensions));
+      const Index parts = points / batch + 1;
+      Integral now = sum({0, parts}, points, [&](Index p) {
+        return tensor_sample({p, parts}, box_, [&](int a) { return axis_rule(box_[a], n); });
+      });
       if (last) {
         now.error = std::abs(now.value - last->value);
         best = now;
-        if (now.relative_error() <= tolerance) return best;
+        best->error += overlooked(1.0 / n);
+        if (best->relative_error() <= tolerance) return best;
       }
       last = now;
       const Index unit = torus ? 1 : panel_points;
@@ -215,43 +207,33 @@ class Quadrature {
     constexpr int runs = 8;
     const auto per_run = static_cast<Index>(
         std::bit_floor<std::uint64_t>(std::min<Index>(most_points_, 1 << 20) / runs));
-    boost::random::sobol sequence(axes_.size());
-    double weight = 1 / static_cast<double>(per_run);
-    for (const int a : axes_) weight *= domain_[a].length();
-    const double shift = 0.5 / static_cast<double>(per_run * runs);
+    const Index parts = std::max<Index>(per_run / batch, 1);
     std::array<Integral, runs> estimates;
-    for (int r = 0; r < runs; ++r) {
-      Accumulator total;
-      for (const Range range : batches(per_run, batch)) {
-        Matrix points(range.size(), domain_.size());
-        for (Index i = 0; i < range.size(); ++i) {
-          const bool origin = r == 0 && range.begin + i == 0;  // Boost's sequence leaves it out.
-          for (const int a : axes_) {
-            const double unit = origin ? 0 : 0x1p-64 * static_cast<double>(sequence());
-            points(i, a) = domain_[a].low + domain_[a].length() * (unit + shift);
-          }
-        }
-        for (const double value : sample(points)) total.add(weight * value);
-      }
-      estimates[r] = total.result();
-    }
     Integral mean;
-    for (const Integral& e : estimates) {
-      mean.value += e.value / runs;
-      mean.magnitude += e.magnitude / runs;
+    for (int r = 0; r < runs; ++r) {
+      estimates[r] = sum({r * parts, (r + 1) * parts}, per_run, [&](Index p) {
+        return scatter({p, runs * parts}, box_, Layout::sobol, 0, runs * per_run);
+      });
+      mean.value += estimates[r].value;
+      mean.magnitude += estimates[r].magnitude;
     }
-    for (const Integral& e : estimates) mean.error = std::hypot(mean.error, e.value - mean.value);
+    for (const Integral& e : estimates)
+      mean.error = std::hypot(mean.error, runs * e.value - mean.value);
     mean.error /= std::sqrt(runs * (runs - 1.0));
+    mean.error += overlooked(std::pow(runs * per_run, -1.0 / std::ssize(axes_)));
     return mean;
   }
 
   const Expr& f_;
   const Domain& domain_;
   Ledger& ledger_;
+  Domain box_ = domain_;  ///< Flat along the axes that f does not depend on.
+  double volume_ = 1;
   std::vector<int> axes_;
   Index cost_;
   Index most_points_;
-  Rule gauss_ = gauss_rule();
+  std::vector<Spot> detail_ = find_detail({&f_, 1}, domain_);
+  Rule gauss_ = gauss_rule(panel_points);
 };
 
 Integral product(const Integral& a, const Integral& b) {

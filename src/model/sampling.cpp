@@ -1,9 +1,10 @@
 #include "sampling.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 
+#include "throng/base/alarm.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/expr/system.hpp"
 
@@ -12,12 +13,6 @@ namespace {
 
 constexpr Index work_of_one_task = 500'000'000;
 constexpr Index work_in_all = 4'000'000'000;
-
-std::vector<double> row(ConstMatrixView points, Index i) {
-  std::vector<double> point(points.columns);
-  for (Index a = 0; a < points.columns; ++a) point[a] = points(i, a);
-  return point;
-}
 
 /// Two parts whose product is f, if its form shows them.
 std::optional<std::pair<Expr, Expr>> halves(const Expr& f) {
@@ -56,21 +51,8 @@ std::vector<int> members(AxisSet axes, const Domain& domain) {
   return list;
 }
 
-/// Point i has coordinates frac(i sqrt(p)), with a prime p for each axis.
-Matrix spread_points(const Domain& domain, Index count, std::optional<Face> face) {
-  constexpr std::array<int, max_axes> primes{2,  3,  5,  7,   11,  13,  17,  19,  23,  29, 31,
-                                             37, 41, 43, 47,  53,  59,  61,  67,  71,  73, 79,
-                                             83, 89, 97, 101, 103, 107, 109, 113, 127, 131};
-  Matrix points(count, domain.size());
-  for (int a = 0; a < domain.size(); ++a) {
-    const double step = std::sqrt(primes[a]);
-    for (Index i = 0; i < count; ++i) {
-      const double turns = static_cast<double>(i + 1) * step;
-      points(i, a) = domain[a].low + domain[a].length() * (turns - std::floor(turns));
-    }
-  }
-  if (face) std::ranges::fill(points.column(face->axis), domain.coordinate(*face));
-  return points;
+Matrix spread_points(const Domain& box, Index count) {
+  return scatter({}, box, Layout::sobol, 0, count).points;
 }
 
 std::vector<double> finite_values(const Expr& f, ConstMatrixView points, const Domain& domain) {
@@ -80,7 +62,7 @@ std::vector<double> finite_values(const Expr& f, ConstMatrixView points, const D
     throw ExpressionError(fmt::format(
         "the value is not finite at {}; look for a division by zero, an overflow, or a root or "
         "logarithm out of range",
-        domain.text(row(points, bad - values.begin()))));
+        domain.text(points, bad - values.begin())));
   }
   return values;
 }
@@ -90,8 +72,8 @@ Survey survey(const Expr& f, const Domain& domain) {
   const Matrix points = spread_points(domain, count);
   const std::vector<double> values = finite_values(f, points, domain);
   const auto [low, high] = std::ranges::minmax_element(values);
-  Survey result{*low, *high, 0, domain.text(row(points, low - values.begin()))};
-  for (const double value : values) result.mean += value / static_cast<double>(count);
+  Survey result{*low, *high, 0, domain.text(points, low - values.begin())};
+  for (const double value : values) result.mean += value / static_cast<double>(values.size());
   return result;
 }
 
@@ -107,8 +89,47 @@ Index Ledger::affordable_points(const Expr& f) {
   return std::max<Index>(256, work_of_one_task / cost(f));
 }
 
+Matrix Ledger::share(Index parts, Index width, Index operations,
+                     const std::function<void(Index, std::span<double>)>& work) {
+  Matrix results(width, parts);
+  spend(parts * operations);
+  if (parts == 1 || !comm_) {
+    for (Index part = 0; part < parts; ++part) work(part, results.column(part));
+    return results;
+  }
+  const Comm& comm = *comm_;
+  for (const Range round : batches(parts, comm.size())) {
+    comm.poll();
+    const Index part = round.begin + comm.rank();
+    std::string fault;
+    try {
+      if (part < round.end) work(part, results.column(part));
+    } catch (const ExpressionError& error) {
+      fault = error.what();
+    }
+    if (fault = comm.first(fault); !fault.empty()) throw ExpressionError(fault);
+    std::ranges::copy(comm.gather(part < round.end ? results.column(part) : std::span<double>()),
+                      results.column(round.begin).data());
+  }
+  return results;
+}
+
+std::vector<double> Ledger::values(const Expr& f, ConstMatrixView points, const Domain& domain,
+                                   Index operations) {
+  constexpr Index operations_of_a_part = 1'000'000;  // Fewer would not pay for a message.
+  const Index width =
+      std::clamp<Index>(operations_of_a_part / operations, 1, std::max<Index>(points.rows, 1));
+  const std::vector<Range> runs = batches(points.rows, width);
+  const Matrix all =
+      share(std::ssize(runs), width, width * operations, [&](Index part, std::span<double> result) {
+        std::ranges::copy(finite_values(f, points.row_block(runs[part]), domain), result.begin());
+      });
+  return {all.values().begin(), all.values().begin() + points.rows};
+}
+
 void Ledger::spend(Index operations) {
   constexpr Index overhead = 50'000;  // Of compiling an expression.
+  comm_ ? comm_->poll() : heed_alarm();
   spent_ += operations + overhead;
   if (spent_ > work_in_all) {
     throw ExpressionError(

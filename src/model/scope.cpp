@@ -1,9 +1,9 @@
 #include "scope.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include "jumps.hpp"
 #include "lines.hpp"
+#include "sampling.hpp"
 
 namespace throng {
 namespace {
@@ -25,8 +25,8 @@ void require_valid(const Line& line, const std::string& name) {
 
 }  // namespace
 
-Scope::Scope(const Statement& statement, const Domain& domain)
-    : statement_(statement), domain_(domain), nonlocal_(domain, notation_) {
+Scope::Scope(const Statement& statement, const Domain& domain, const std::optional<Comm>& comm)
+    : statement_(statement), domain_(domain), nonlocal_(domain, notation_, comm) {
   require_distinct_names(statement.define);
   for (const Line& line : statement.define) {
     require_valid(line, line.name);

@@ -14,7 +14,7 @@ namespace throng {
 class Scope final : public Vocabulary {
  public:
   /// `domain` has its axes' names and kinds, and outlives this object, as does `statement`.
-  Scope(const Statement& statement, const Domain& domain);
+  Scope(const Statement& statement, const Domain& domain, const std::optional<Comm>& comm);
   Scope(const Scope&) = delete;
   Scope& operator=(const Scope&) = delete;
 

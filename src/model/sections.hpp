@@ -16,13 +16,27 @@ void derive_game(const GameStatement& statement, Scope& scope, Problem& problem)
 void declare_system(const Statement& statement, Scope& scope, Problem& problem);
 void read_system(const Statement& statement, Scope& scope, Problem& problem);
 
-/// Refuses a written-out system that cannot determine its unknowns. Hidden ones are revealed.
+/// Refuses a written-out system that is ill-posed, and notes if it may have many solutions.
+/// Hidden ones are revealed.
 void check_system(const Statement& statement, Problem& problem);
+
+/// Gives the fields of a written-out system that have no guess one that meets their linear
+/// conditions. Comes before the hidden unknowns are revealed.
+void guess_from_conditions(const Statement& statement, Scope& scope, Problem& problem);
+
+/// Finds the data at the ends of time that contradict a wall, or have a kink.
+void find_layers(Problem& problem);
+
+/// Keeps each denominator on the side of zero where the guess has it, and sets `valid_guess`.
+void guard_poles(Scope& scope, Problem& problem);
 
 /// Refuses a residual that is too large to linearise, or whose known parts are not finite inside
 /// the domain, or on `face`.
 void check_residual(const Line& line, const Expr& residual, Scope& scope, const Domain& domain,
-                    std::optional<Face> face = {});
+                    std::optional<End> face = {});
+
+/// Returns its departure from `stated`.
+Expr add_parameter(Problem& problem, const std::string& name, double stated);
 
 /// log f, taken through products and exponentials so that a tiny f does not underflow.
 Expr logarithm(const Expr& f);

@@ -1,9 +1,6 @@
 #include "spectrum.hpp"
 
-#include <fftw3.h>
-
 #include <cmath>
-#include <memory>
 #include <numbers>
 #include <numeric>
 
@@ -16,11 +13,6 @@ constexpr double series_tolerance = 2e-15;
 
 Index product(std::span<const int> sizes) {
   return std::accumulate(sizes.begin(), sizes.end(), Index{1}, std::multiplies<>());
-}
-
-double angle(const Axis& axis, double x) {
-  const double unit = (x - axis.low) / axis.length();
-  return axis.spatial() ? 2 * pi * unit : std::acos(std::clamp(2 * unit - 1, -1.0, 1.0));
 }
 
 /// Samples sit at the middles of cells, clear of a jump or a pole at the ends.
@@ -36,9 +28,9 @@ Sampler Sampler::of(const Expr& f, const Domain& domain, Ledger& ledger) {
   const Index cost = Ledger::cost(f) + 64;  // The transform takes its share.
   return {f.axes(), std::min<Index>(Ledger::affordable_points(f), 1 << 20), 1 << 16,
           [f, cost, &domain, &ledger](ConstMatrixView points) {
-            ledger.spend(points.rows * cost);
-            return finite_values(f, points, domain);
-          }};
+            return ledger.values(f, points, domain, cost);
+          },
+          find_detail({&f, 1}, domain)};
 }
 
 Spectrum::Spectrum(const Sampler& f, const Domain& box) : box_(box), axes_(members(f.axes, box)) {
@@ -78,35 +70,19 @@ bool Spectrum::refine(std::span<const double> need, const Sampler& f) {
 }
 
 Matrix Spectrum::grid() const {
-  Matrix points(product(sizes_), box_.size());
-  Index stride = points.rows();
+  Grid nodes{std::vector(box_.size(), std::vector{0.0})};
   for (std::size_t a = 0; a < axes_.size(); ++a) {
-    stride /= sizes_[a];
-    for (Index j = 0; j < sizes_[a]; ++j) {
-      const double x = node(box_[axes_[a]], j, sizes_[a]);
-      for (Index i = j * stride; i < points.rows(); i += stride * sizes_[a]) {
-        std::fill_n(&points(i, axes_[a]), stride, x);
-      }
-    }
+    std::vector<double>& x = nodes.axes[axes_[a]] = std::vector<double>(sizes_[a]);
+    for (int j = 0; j < sizes_[a]; ++j) x[j] = node(box_[axes_[a]], j, sizes_[a]);
   }
-  return points;
+  return nodes.points({0, nodes.size()});
 }
 
 void Spectrum::transform(const Sampler& f) {
   const std::vector<double> values = f.values(grid());
-  transformed_.resize(values.size());
-  auto* data = reinterpret_cast<fftw_complex*>(transformed_.data());
-  // Without FFTW_UNALIGNED the plan, and so the rounding, would follow each rank's addresses.
-  const std::unique_ptr<fftw_plan_s, decltype(&fftw_destroy_plan)> plan(
-      fftw_plan_dft(static_cast<int>(sizes_.size()), sizes_.data(), data, data, FFTW_FORWARD,
-                    FFTW_ESTIMATE | FFTW_UNALIGNED),
-      fftw_destroy_plan);
+  transformed_ = fourier_coefficients(values, sizes_);
   magnitude_ = 0;
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    magnitude_ = std::max(magnitude_, std::abs(values[i]));
-    transformed_[i] = values[i] / static_cast<double>(values.size());
-  }
-  fftw_execute(plan.get());
+  for (const double value : values) magnitude_ = std::max(magnitude_, std::abs(value));
 }
 
 /// The largest coefficient in the outer half of each axis.
@@ -125,12 +101,19 @@ std::vector<double> Spectrum::tails() const {
 }
 
 double Spectrum::mismatch(const Sampler& f) const {
-  const Matrix points = spread_points(box_, 4);
+  constexpr Index anywhere = 4;
+  std::vector<Spot> unseen = f.detail;
+  std::erase_if(unseen, [&](const Spot& spot) {
+    return std::ranges::all_of(
+        axes_, [&](const int& a) { return spot.widths[a] * sizes_[&a - axes_.data()] > 1; });
+  });
+  Matrix points = scatter({}, box_, Layout::random, 0, anywhere + std::ssize(unseen)).points;
+  copy(points_of(unseen, box_.size()), points.view().row_block({anywhere, points.rows()}));
   std::vector<double> gaps = f.values(points);
   for_each([&](std::span<const int> wave, Complex c) {
     for (Index i = 0; i < points.rows(); ++i) {
       double phase = 0;
-      for (const int a : axes_) phase += wave[a] * angle(box_[a], points(i, a));
+      for (const int a : axes_) phase += wave[a] * mode_angle(box_[a], points(i, a));
       gaps[i] -= (c * std::polar(1.0, phase)).real();
     }
   });

@@ -4,16 +4,15 @@
 /// Chebyshev series.
 #pragma once
 
-#include <complex>
 #include <functional>
 #include <span>
 #include <vector>
 
 #include "sampling.hpp"
+#include "throng/approx/spectrum.hpp"
+#include "throng/model/detail.hpp"
 
 namespace throng {
-
-using Complex = std::complex<double>;
 
 /// A function that can be sampled.
 struct Sampler {
@@ -21,6 +20,7 @@ struct Sampler {
   Index most_points = 0;
   Index most_per_axis = 0;
   std::function<std::vector<double>(ConstMatrixView)> values;
+  std::vector<Spot> detail;
 
   static Sampler of(const Expr& f, const Domain& domain, Ledger& ledger);
 };

@@ -1,5 +1,5 @@
 /// Reads a system written out in [unknowns], [equations], [boundary] and [constraints].
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 
@@ -50,21 +50,21 @@ void read_condition(const Line& line, Scope& scope, Problem& problem) {
   if (colon == std::string::npos || names.empty()) {
     refuse(line, fmt::format("a condition starts with its faces and a colon, as in '{}'", form));
   }
-  std::vector<Face> faces;
+  std::vector<End> faces;
   for (const std::string& name : names) {
-    const Face face = read_face(line, name, problem.domain);
+    const End face = read_face(line, name, problem.domain);
     if (std::ranges::count(faces, face) > 0) refuse(line, excerpt(name) + " is listed twice");
     faces.push_back(face);
   }
   const Expr residual = read_equality(line, line.text.substr(colon + 1), scope, form);
-  for (const Face face : faces) {
+  for (const End face : faces) {
     check_residual(line, residual, scope, problem.domain, face);
-    problem.conditions.push_back({line.name, face, residual});
+    problem.conditions.push_back({line.name, face_at(problem.domain, face), residual});
   }
 }
 
 /// The end of time at which a constraint holds.
-std::optional<Face> read_moment(const Line& line, std::size_t colon, const Domain& domain) {
+std::optional<End> read_moment(const Line& line, std::size_t colon, const Domain& domain) {
   const auto time = domain.time_axis();
   if (!time) {
     if (colon == std::string::npos) return std::nullopt;
@@ -74,12 +74,12 @@ std::optional<Face> read_moment(const Line& line, std::size_t colon, const Domai
   }
   const auto names = items(line.text.substr(0, colon));
   if (colon != std::string::npos && names.size() == 1) {
-    const Face face = read_face(line, names[0], domain);
+    const End face = read_face(line, names[0], domain);
     if (face.axis == *time) return face;
   }
   refuse(line, fmt::format("with a time axis, a constraint holds at one end of time; name it, as "
                            "in 'gauge = {}: integral(m*u) = 0'",
-                           domain.text(Face{*time, true})));
+                           domain.text(End{*time, true})));
 }
 
 void read_constraint(const Line& line, Scope& scope, Problem& problem) {
@@ -101,6 +101,7 @@ void read_constraint(const Line& line, Scope& scope, Problem& problem) {
 /// Lets continuation raise the second derivatives in space that have constant coefficients.
 void add_continuation(Problem& problem) {
   const auto time = problem.domain.time_axis();
+  double least = HUGE_VAL;
   std::vector<ExprSet> diffusions;
   for (const Equation& equation : problem.equations) {
     ExprSet& found = diffusions.emplace_back();
@@ -111,11 +112,11 @@ void add_continuation(Problem& problem) {
       const double size = std::abs(partial(equation.residual, leaf).as_number().value_or(0));
       if (!std::isnormal(size)) continue;
       found.insert(leaf);
-      problem.viscosity = problem.viscosity > 0 ? std::min(problem.viscosity, size) : size;
+      least = std::min(least, size);
     }
   }
-  if (problem.viscosity == 0) return;
-  const Expr factor = 1 + Expr::extra_viscosity() / problem.viscosity;
+  if (std::isinf(least)) return;
+  const Expr factor = 1 + add_parameter(problem, "viscosity", least) / least;
   for (std::size_t e = 0; e < diffusions.size(); ++e) {
     Expr& residual = problem.equations[e].residual;
     residual = substitute(residual, [&](const Expr& leaf) {
@@ -142,6 +143,14 @@ void declare_system(const Statement& statement, Scope& scope, Problem& problem) 
     const Expr value = scope.nonlocal().field(static_cast<int>(problem.fields.size()));
     scope.declare(*statement.fields, name, "a field", value);
     problem.fields.push_back({name});
+  }
+  for (const std::string& name : read_names(statement.densities)) {
+    const auto field = static_cast<int>(std::ranges::find(fields, name) - fields.begin());
+    if (field == std::ssize(fields)) {
+      refuse(statement.densities.value_or(Line{}),
+             excerpt(name) + " is not one of the fields" + did_you_mean(name, fields));
+    }
+    if (!problem.is_density(field)) problem.populations.push_back({field});
   }
   for (const std::string& name : read_names(statement.constants)) {
     const Expr value = Expr::constant(static_cast<int>(problem.constants.size()));

@@ -23,6 +23,7 @@ Comm Comm::split(int color) const {
   MPI_Comm_split(comm_, color, rank_, owner.get());
   Comm part(*owner);
   part.owner_ = owner;
+  part.alarm_ = alarm_;
   return part;
 }
 
@@ -110,6 +111,30 @@ void Comm::agree(const std::function<void()>& work) const {
   if (failure[0] == '2') throw InputError(message);
   if (failure[0] == '4') throw Divergence(message);
   throw MachineError(message);
+}
+
+void Comm::poll(double needed) const {
+  share_stop([&] { alarm_->check(needed); });
+}
+
+void Comm::interruptible(const std::function<void()>& work) const {
+  share_stop([&] {
+    const Listener listener(*alarm_);
+    heed_alarm();
+    work();
+  });
+}
+
+void Comm::share_stop(const std::function<void()>& work) const {
+  if (!alarm_->armed()) return work();
+  int cause = 0;
+  try {
+    work();
+  } catch (const Stop& stop) {
+    cause = static_cast<int>(stop.cause);
+  }
+  MPI_Allreduce(MPI_IN_PLACE, &cause, 1, MPI_INT, MPI_MAX, comm_);
+  if (cause != 0) throw Stop(static_cast<Stop::Cause>(cause));
 }
 
 }  // namespace throng

@@ -1,7 +1,9 @@
 #include "throng/parallel/memory.hpp"
 
+#include <fmt/format.h>
 #include <sys/resource.h>
 
+#include <cmath>
 #include <fstream>
 #include <limits>
 #include <optional>
@@ -114,6 +116,12 @@ double node_memory(const std::string& root) {
 
 double available_memory(const Comm& comm) {
   return -comm.max(-std::min(node_memory() / ranks_on_this_node(comm), address_space_room()));
+}
+
+std::string decimal_bytes(double count) {
+  if (count < 1e6) return fmt::format("{:.0f} kB", std::ceil(count / 1e3));
+  return count < 1e9 ? fmt::format("{:.0f} MB", count / 1e6)
+                     : fmt::format("{:.3g} GB", count / 1e9);
 }
 
 double resident_memory() { return own_bytes("VmRSS:"); }

@@ -7,8 +7,8 @@
 #include <span>
 #include <vector>
 
+#include "throng/approx/domain.hpp"
 #include "throng/base/matrix.hpp"
-#include "throng/model/domain.hpp"
 
 namespace throng {
 

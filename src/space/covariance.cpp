@@ -4,6 +4,7 @@
 #include "line_expansion.hpp"
 #include "local_covariance.hpp"
 #include "smoothed_covariance.hpp"
+#include "throng/base/alarm.hpp"
 
 namespace throng {
 namespace {
@@ -63,6 +64,7 @@ void add_pointwise_expansion(const Kernel& kernel, int field, const Functionals&
   for (const Range run : batches(points.rows, LocalCovariance::batch)) {
     pairs.move_targets(run);
     for (Index j = 0; j < set.size(); ++j) {
+      if (j % 256 == 0) heed_alarm();
       pairs.move_source(j);
       for (std::size_t s = 0; s < sums.size(); ++s) {
         pairs.evaluate(s, 1, seen.data());

@@ -13,7 +13,9 @@ FeatureField::FeatureField(const Comm& comm, const Domain& domain, const Record&
 Matrix FeatureField::evaluate(std::span<const Operator> operators, ConstMatrixView points) const {
   std::vector<FeatureAction> actions;
   for (const Operator& op : operators) actions.emplace_back(features_, op);
-  return combine(features_, actions, coefficients_, points);
+  Matrix result;
+  comm().interruptible([&] { result = combine(features_, actions, coefficients_, points); });
+  return result;
 }
 
 Record FeatureField::save() const {

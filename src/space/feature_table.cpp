@@ -1,6 +1,7 @@
 #include <utility>
 
 #include "coordinates.hpp"
+#include "throng/base/alarm.hpp"
 #include "throng/base/vector_math.hpp"
 #include "throng/linalg/blas.hpp"
 #include "throng/space/features.hpp"
@@ -199,11 +200,31 @@ void FeatureTable::combine(const FeatureAction& action, std::span<const double> 
   }
 }
 
+void FeatureTable::project(const FeatureAction& action, std::span<const double> weights,
+                           std::span<double> sums) {
+  const Matrix& wave = waves(action.integral);
+  for (const FeatureAction::Term& term : action.terms) {
+    Matrix weighted = polynomials(term.orders);
+    for (Index p = 0; p < weighted.columns(); ++p) {
+      for (Index i = 0; i < points_.rows; ++i) weighted(i, p) *= weights[i];
+    }
+    Matrix products(wave.columns(), weighted.columns());
+    gemm(Transpose::yes, Transpose::no, 1, wave, weighted, 0, products);
+    for (Index j = 0; j < features_.size(); ++j) {
+      const auto [w, p, sine] = features_.members[j];
+      const std::complex<double> sum =
+          term.factors[w] * std::complex(products(w, p), products(wave.columns() / 2 + w, p));
+      sums[j] += sine ? sum.imag() : sum.real();
+    }
+  }
+}
+
 Matrix combine(const Features& features, std::span<const FeatureAction> actions,
                std::span<const double> coefficients, ConstMatrixView points) {
   Matrix result(points.rows, std::ssize(actions));
   FeatureTable table(features);
   for (const Range run : batches(points.rows, FeatureTable::batch)) {
+    heed_alarm();
     table.move_to(points.row_block(run));
     for (Index c = 0; c < result.columns(); ++c) {
       table.combine(actions[c], coefficients, result.view().row_block(run).column(c));

@@ -1,7 +1,6 @@
 #include <array>
 #include <cmath>
 #include <numbers>
-#include <vector>
 
 #include "throng/base/vector_math.hpp"
 #include "throng/space/axis_kernel.hpp"

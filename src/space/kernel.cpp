@@ -1,9 +1,8 @@
 #include "throng/space/kernel.hpp"
 
 #include <cmath>
-#include <limits>
 
-#include "throng/linalg/spectrum.hpp"
+#include "throng/approx/spectrum.hpp"
 #include "throng/space/feature_families.hpp"
 
 namespace throng {
@@ -20,8 +19,9 @@ std::vector<double> spectrum(const AxisKernel& kernel, double period) {
   for (Index i = 0; i < samples; ++i) r[i] = period * static_cast<double>(i) / samples;
   Matrix values(samples, 1);
   kernel.derivatives(r, values);
-  std::vector<double> c = cosine_spectrum(values.values());
-  c.resize(samples / 4);
+  const std::vector<Complex> all = fourier_coefficients(values.values(), std::array{int{samples}});
+  std::vector<double> c(samples / 4);
+  for (std::size_t k = 0; k < c.size(); ++k) c[k] = all[k].real();
   c.erase(std::ranges::find_if(c, [&](double v) { return v < negligible * c[0]; }), c.end());
   return c;
 }
@@ -74,11 +74,6 @@ Features smoothed_series(const Kernel& kernel, std::span<const Filter> smoothers
 
 }  // namespace
 
-int smoothness(KernelKind kind) {
-  return kind == KernelKind::gaussian ? std::numeric_limits<int>::max()
-                                      : 1 + static_cast<int>(kind);
-}
-
 Matrix AxisKernel::prepare(std::span<const double> x) const {
   return Matrix(ConstMatrixView{x.data(), std::ssize(x), 1, std::ssize(x)});
 }
@@ -89,13 +84,7 @@ void AxisKernel::derivatives_from(double y, ConstMatrixView prepared, MatrixView
   derivatives(r, out);
 }
 
-std::unique_ptr<AxisKernel> make_axis_kernel(const Axis& axis, KernelKind kind,
-                                             double lengthscale) {
-  if (kind == KernelKind::gaussian) return gaussian_kernel(axis, lengthscale);
-  return matern_kernel(axis, lengthscale, smoothness(kind));
-}
-
-Kernel::Kernel(const Domain& domain, std::vector<KernelKind> kinds,
+Kernel::Kernel(const Domain& domain, std::vector<std::string> kinds,
                std::vector<double> lengthscales, std::span<const Filter> smoothers)
     : domain_(domain),
       kinds_(std::move(kinds)),
@@ -109,9 +98,9 @@ Kernel::Kernel(const Domain& domain, const Record& record)
     : domain_(domain),
       lengthscales_(record.reals("lengthscales", domain.size())),
       series_(Features::load(domain, record)) {
-  const int last = static_cast<int>(KernelKind::matern92);
+  const int last = static_cast<int>(kernel_kinds().size()) - 1;
   for (const int kind : record.integers("kernels", 0, last, domain.size())) {
-    kinds_.push_back(static_cast<KernelKind>(kind));
+    kinds_.push_back(kernel_kinds()[kind].name);
   }
   if (std::ranges::min(lengthscales_) <= 0) record.refuse("lengthscales", "is out of range");
   make_axes();
@@ -119,13 +108,14 @@ Kernel::Kernel(const Domain& domain, const Record& record)
 
 void Kernel::make_axes() {
   for (int a = 0; a < domain_.size(); ++a) {
-    axes_.push_back(make_axis_kernel(domain_[a], kinds_[a], lengthscales_[a]));
+    axes_.push_back(kernel_kind(kinds_[a]).make(domain_[a], lengthscales_[a]));
   }
 }
 
 void Kernel::save(Record& record) const {
-  std::vector<int> kinds;
-  for (const KernelKind kind : kinds_) kinds.push_back(static_cast<int>(kind));
+  std::vector<Index> kinds;
+  for (const std::string& name : kinds_)
+    kinds.push_back(&kernel_kind(name) - kernel_kinds().data());
   record.put("kernels", kinds);
   record.put("lengthscales", lengthscales_);
   series_.save(record);

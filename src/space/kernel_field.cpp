@@ -114,7 +114,9 @@ Matrix KernelField::evaluate(std::span<const Operator> operators, ConstMatrixVie
   std::vector<Functionals> sources;
   sources.reserve(sources_.size());
   for (const FunctionalSet& set : sources_) sources.push_back(set.view());
-  return expand(kernel_, 0, sources, operators, points);
+  Matrix result;
+  comm().interruptible([&] { result = expand(kernel_, 0, sources, operators, points); });
+  return result;
 }
 
 Record KernelField::save() const {

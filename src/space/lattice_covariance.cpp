@@ -2,7 +2,7 @@
 
 #include "coordinates.hpp"
 #include "smoothed_covariance.hpp"
-#include "throng/space/grid.hpp"
+#include "throng/approx/grid.hpp"
 
 namespace throng {
 

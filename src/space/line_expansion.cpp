@@ -3,6 +3,7 @@
 #include <map>
 #include <numeric>
 
+#include "throng/base/alarm.hpp"
 #include "throng/linalg/blas.hpp"
 
 namespace throng {
@@ -136,6 +137,7 @@ void add_line_expansion(const Kernel& kernel, int field, const Functionals& sour
   std::vector<double> scratch(batch);
   std::vector<ConstMatrixView> factors(last + 1);
   for (const Range run : batches(points.rows, batch)) {
+    heed_alarm();
     for (int a = 0; a <= last; ++a) axes[a].move_targets(points.row_block(run).column(a));
     const MatrixView sums = storage.view().row_block({0, run.size()});
     factors[last] = sums;

@@ -10,7 +10,8 @@ std::shared_ptr<const Field> load_field(const Comm& comm, const Domain& domain,
   if (record.kind == FeatureField::kind)
     return std::make_shared<FeatureField>(comm, domain, record);
   if (record.kind == KernelField::kind) return std::make_shared<KernelField>(comm, domain, record);
-  if (record.kind == "series") return load_series(comm, domain, record);
+  if (record.kind == Series::kind || record.kind == Series::periodic_kind)
+    return load_series(comm, domain, record);
   throw InputError("a stored field is of the unknown kind '" + record.kind + "'");
 }
 

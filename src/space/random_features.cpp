@@ -1,16 +1,12 @@
 #include <cmath>
 #include <numbers>
-#include <numeric>
 
 #include "throng/base/random.hpp"
+#include "throng/linalg/blas.hpp"
 #include "throng/space/feature_families.hpp"
 
 namespace throng {
 namespace {
-
-double dot(std::span<const double> a, std::span<const double> b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
 
 /// Orthogonal columns, each distributed as a standard normal vector: Gram-Schmidt on such vectors,
 /// which keep their lengths.

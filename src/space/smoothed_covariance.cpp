@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "throng/base/alarm.hpp"
 #include "throng/linalg/blas.hpp"
 
 namespace throng {
@@ -65,6 +66,7 @@ void gather_sources(const Kernel& kernel, FeatureTable& table, int field,
     if (!with_plain && !smooths(set, field)) continue;
     const std::vector<SeriesTerm> terms = series_terms(kernel, field, set, with_plain);
     for (const Range run : batches(set.size(), FeatureTable::batch)) {
+      heed_alarm();
       const Functionals some = set.at(run);
       Projections projections = project(kernel.series(), table, terms, some);
       weigh_and_total(kernel.series(), projections);
@@ -196,6 +198,7 @@ void add_smoothed_expansion(const Kernel& kernel, int field, std::span<const Fun
     }
     gather_sources(kernel, table, field, sources, targets, coefficients);
     for (const Range run : batches(chunk.size(), FeatureTable::batch)) {
+      heed_alarm();
       table.move_to(targets.row_block(run));
       for (const SeriesTerm& term : terms) {
         const Matrix& all = coefficients.at({term.time_order, term.smooths});

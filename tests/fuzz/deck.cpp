@@ -4,7 +4,14 @@
 
 #include <cstdlib>
 
+#include "../../src/io/keys.hpp"
 #include "throng/io/text.hpp"
+
+/// The parser is built alone, without the routes, kernels and families that these name.
+throng::KnownNames throng::known_names() {
+  return {
+      {"auto", "gp"}, {"auto", "fft"}, {"gaussian", "matern52"}, {"fourier", "sparse"}, {"sparse"}};
+}
 
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   const std::string bytes(data, size);

@@ -22,6 +22,13 @@ class Commands(Case):
         self.assertIn("unknowns", self.run_throng("check", GAME).stdout)
         self.assertFalse(list(self.home.iterdir()))
 
+    def test_a_report_that_cannot_be_printed_is_a_failure(self):
+        for words in (["check", GAME], ["--help"], ["--version"]):
+            with open("/dev/full", "w") as full:
+                done = subprocess.run(self.command(*words), stdout=full, stderr=subprocess.PIPE)
+            self.assertEqual(done.returncode, 1)
+            self.assertIn(b"standard output", done.stderr)
+
     def test_eval_keeps_the_order_across_batches_and_ranks(self):
         self.solve(GAME, ranks=2)
         xs = [(i * 0.37) % 5 - 2 for i in range(70001)]

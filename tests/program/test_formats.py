@@ -1,4 +1,6 @@
-"""Files that version 1 of the format wrote must stay readable."""
+"""Files that each version of the format wrote must stay readable."""
+
+import math
 
 from support import FORMATS, GAME, Case
 
@@ -11,3 +13,13 @@ class Formats(Case):
     def test_an_old_checkpoint_goes_on(self):
         self.assertIn("going on", self.solve(GAME, "--restart", FORMATS, ranks=2).stdout)
         self.assertLess(self.summary()["errors"]["m"], 1e-5)
+
+    def test_a_solution_in_slabs_gives_its_values(self):
+        rows = self.evaluate(FORMATS / "2/fft.h5", "t,x\n0.1,0.2\n0.7,1", ranks=2)
+        for row, m in zip(rows, (1 + 0.02 * math.cos(0.2 * math.pi), 0.86), strict=True):
+            self.assertAlmostEqual(row["m"], m, delta=1e-6)
+
+    def test_a_checkpoint_in_slabs_goes_on(self):
+        done = self.solve(FORMATS / "2/game.ini", "--restart", FORMATS / "2", ranks=2)
+        self.assertIn("going on", done.stdout)
+        self.assertLess(self.summary()["errors"]["m"], 1e-6)

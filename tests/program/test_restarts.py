@@ -87,7 +87,7 @@ class Kills(Case):
     def open_every_file(self):
         for path in self.out.glob("*.h5"):
             with h5py.File(path) as file:
-                self.assertEqual(file.attrs["format_version"], 1)
+                self.assertEqual(file.attrs["format_version"], 2)
                 names = []
                 file.visit(names.append)
                 for item in map(file.get, names):

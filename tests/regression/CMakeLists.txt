@@ -9,6 +9,9 @@ foreach(file ${files})
     string(TOLOWER regression.${class} name)
     add_test(NAME ${name} COMMAND ${THRONG_PYTHON} -B -m unittest -v ${module}.${class})
     throng_test_properties(${name} 2)
+    if(class MATCHES "^Long")
+      set_tests_properties(${name} PROPERTIES LABELS long TIMEOUT 1800)
+    endif()
     set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}
                  THRONG=$<TARGET_FILE:throng> MPIEXEC=${MPIEXEC_EXECUTABLE}
                  OMPI_MCA_odls_base_sigkill_timeout=0)  # Else mpirun waits 2 s after each exit 3.

@@ -40,6 +40,12 @@ class Result:
         np.savetxt(points, grid, delimiter=",", header=",".join(axes), comments="")
         return self.read(points).reshape([len(axis) for axis in axes.values()])
 
+    def relative_error(self, path):
+        """Of the fields in a table, the largest error over the largest magnitude."""
+        truth, ours = table(path), self.read(path)
+        return max(abs(ours[f] - truth[f]).max() / (abs(truth[f]).max() or 1)
+                   for f in truth.dtype.names if f in self["error_estimates"])
+
     def errors(self, reference, within=None):
         """Largest absolute errors by field, then the relative one and m's in relative L2."""
         truth = table(ROOT / f"tests/reference/{reference}.csv")

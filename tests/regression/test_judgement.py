@@ -78,7 +78,7 @@ class Honesty(Case):
     def test_warnings(self):
         result = self.solve("nonlocal", "game.coupling=-m/10 define.nu=1")
         self.assertIn("may not be unique", " ".join(result["notes"]))
-        options = "game.initial_density=1 limits.time=2s"
+        options = "game.initial_density=1 limits.time=2s solver.route=reduced"
         self.assertIn("jumps at an exit", self.solve("evacuation", options, codes=(3,))["message"])
 
     def test_too_little_memory_is_refused(self):

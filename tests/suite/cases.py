@@ -1,14 +1,19 @@
-"""A case is a game with a tolerance and numerics. Even cases are automatic, odd ones handicapped.
+"""A case is a game with a tolerance and numerics. By turns, cases are automatic, handicapped,
+and one of the traps.
 
 The spectrum of the exact solution says how many modes a tolerance needs. That keeps each case
 cheap, and puts the handicaps near the border between right and wrong.
 """
+import io
 import math
 import random
+import subprocess
 
+import h5py
 import numpy as np
 
 from games import Game, log_uniform
+from traps import MAKERS
 
 # The most coefficients of one field that a case may need. Its tolerance is loosened until they do.
 BUDGETS = {"fft": 20000, "ff": 900, "gp": 450}
@@ -43,13 +48,59 @@ def listed(values):
     return ", ".join(f"{value:.4g}" for value in values)
 
 
+def deck_text(comments, sections):
+    lines = [f"# {comment}" for comment in comments]
+    for section, entries in sections.items():
+        lines += ["", f"[{section}]"] + [f"{key} = {value}" for key, value in entries.items()]
+    return "\n".join(lines) + "\n"
+
+
+def make_case(seed, index):
+    return (TrapCase if index % 3 == 2 else Case)(seed, index)
+
+
+class TrapCase:
+    def __init__(self, seed, index):
+        self.index = index
+        self.maker = MAKERS[index // 3 % len(MAKERS)]
+        self.trap = self.maker(random.Random(f"{seed}:{index}"))
+        self.tolerance, self.group = self.trap.tolerance, self.trap.group
+
+    def describe(self):
+        return f"{self.maker.__name__} {','.join(self.trap.domain)}"
+
+    def deck(self):
+        solver = self.trap.sections.get("solver", {}) | {"tolerance": self.tolerance}
+        sections = {"domain": self.trap.domain} | self.trap.sections | {"solver": solver}
+        return deck_text([self.describe()], sections)
+
+    def true_errors(self, throng, path, summary):
+        if not self.trap.truth:  # Only a refusal is right, or else the flag.
+            allowed = self.trap.flag and "not_unique" in summary["flags"]
+            return {"-": math.inf if summary["status"] == "converged" and not allowed else math.nan}
+        columns = self.trap.points()
+        points = io.StringIO()
+        np.savetxt(points, np.stack(list(columns.values()), 1), delimiter=",",
+                   header=",".join(columns), comments="")
+        done = subprocess.run([throng, "eval", path, "--points", "-"], input=points.getvalue(),
+                              capture_output=True, text=True, check=True)
+        found = np.genfromtxt(io.StringIO(done.stdout), delimiter=",", names=True)
+        return {name: relative_error(found[name], exact)
+                for name, exact in self.trap.exact(columns).items()}
+
+
+def relative_error(found, exact):
+    return float(np.nan_to_num(np.abs(found - exact).max() / np.abs(exact).max(), nan=math.inf))
+
+
 class Case:
     def __init__(self, seed, index):
         self.index = index
         self.rng = rng = random.Random(f"{seed}:{index}")
         self.handicap = None
         self.method = rng.choice(["auto", "auto", "auto", "ff", "gp"])
-        if index % 2:
+        self.group = "handicapped" if index % 3 else "automatic"
+        if index % 3:
             self.handicap = rng.choices(list(HANDICAPS), list(HANDICAPS.values()))[0]
             if self.handicap in ("gp-points", "lengthscale", "matern"):
                 self.method = "gp"
@@ -151,7 +202,17 @@ class Case:
         for key, value in self.settings.items():
             section, name = key.split(".", 1)
             sections.setdefault(section, {})[name] = value
-        lines = [f"# {self.describe()}", f"# The tolerance needs about {listed(self.modes)} modes."]
-        for section, entries in sections.items():
-            lines += ["", f"[{section}]"] + [f"{key} = {value}" for key, value in entries.items()]
-        return "\n".join(lines) + "\n"
+        needs = f"The tolerance needs about {listed(self.modes)} modes."
+        return deck_text([self.describe(), needs], sections)
+
+    def true_errors(self, throng, path, summary):
+        """The largest error of each unknown, relative as solver.tolerance is."""
+        with h5py.File(path) as file:
+            coordinates = [file[axis.name][...] for axis in self.game.axes]
+            # Without viscosity, m stays above 1% of its peak here, so all of u counts.
+            errors = {name: relative_error(file[name][...], exact)
+                      for name, exact in self.game.exact(coordinates).items()}
+            if self.game.ergodic:
+                exact, size = self.game.hbar(coordinates)
+                errors["Hbar"] = float(abs(file["Hbar"][()] - exact) / size)
+        return errors

@@ -33,6 +33,14 @@ inline Range share(Index total, Index part, Index parts) {
   return {start(part), start(part + 1)};
 }
 
+/// One of several equal shares, such as a rank's. By default, the whole.
+struct Part {
+  Index number = 0;
+  Index count = 1;
+
+  [[nodiscard]] Range of(Index total) const { return share(total, number, count); }
+};
+
 /// Cuts [0, total) into runs of at most `size`.
 inline std::vector<Range> batches(Index total, Index size) {
   std::vector<Range> runs;

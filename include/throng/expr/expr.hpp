@@ -50,7 +50,7 @@ struct Probe {
 
 // clang-format off
 enum class Op : std::uint8_t {
-  number, coordinate, constant, extra_viscosity, probe, known,
+  number, coordinate, constant, parameter, probe, known,
   /// soft_power is power, but 0 where that is infinite. It arises in derivatives such as that of
   /// |p|^3, where the infinity meets a factor that vanishes faster.
   add, multiply, divide, power, soft_power, min, max,
@@ -68,8 +68,8 @@ class Expr {
   static Expr coordinate(int axis);
   /// The unknown constant with this index.
   static Expr constant(int index);
-  /// The parameter of continuation.
-  static Expr extra_viscosity();
+  /// How far the parameter with this index departs from its stated value.
+  static Expr parameter(int index);
   /// An integral over space varies along time at most; `varies` says so.
   static Expr probe(Probe probe, AxisSet varies = all_axes);
   /// The value of a field on a domain with this many axes.
@@ -79,7 +79,7 @@ class Expr {
   [[nodiscard]] Op op() const;
   /// None for a leaf, else one or two. The number in a sum or a product comes first.
   [[nodiscard]] std::span<const Expr> operands() const;
-  /// The axis of a coordinate, or the index of a constant.
+  /// The axis of a coordinate, or the index of a constant or a parameter.
   [[nodiscard]] int index() const;
   [[nodiscard]] std::optional<double> as_number() const;
   /// Null for any other kind of node.
@@ -87,7 +87,7 @@ class Expr {
   [[nodiscard]] std::shared_ptr<const KnownFunction> as_known() const;
 
   [[nodiscard]] bool is_zero() const { return as_number() == 0.0; }
-  /// Whether it is a function of the point alone: no probe, constant or extra viscosity.
+  /// Whether it is a function of the point alone: no probe, constant or parameter.
   [[nodiscard]] bool is_known() const;
   [[nodiscard]] bool has_probes() const;
   [[nodiscard]] bool has_constants() const;

@@ -25,6 +25,9 @@ class Multiplier {
   /// The deck's spelling of this multiplier applied to `argument`.
   [[nodiscard]] virtual std::string text(const std::string& argument) const = 0;
 
+  /// Whether it is (1 - lap)^-1, of which a grid may have a form of its own.
+  [[nodiscard]] virtual bool inverts_helmholtz() const { return false; }
+
   /// Tells multipliers apart, alike on every rank.
   [[nodiscard]] virtual std::string identity() const { return text(""); }
 };

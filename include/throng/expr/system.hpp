@@ -28,8 +28,15 @@ class System {
     ConstMatrixView table;   ///< From tabulate().
     ConstMatrixView values;  ///< z: a column for each operator.
     std::span<const double> constants;
-    double extra_viscosity = 0;  ///< The parameter of continuation; 0 is the problem as stated.
+    std::span<const double> parameters;  ///< As in Expr::parameter(). Those past the end are 0.
+
+    [[nodiscard]] Inputs at(Range points) const {
+      return {table.row_block(points), values.row_block(points), constants, parameters};
+    }
   };
+
+  /// Points whose Jacobian still fits in the cache.
+  static constexpr Index batch = 1024;
 
   /// The list of operators begins with `leading`, whether or not the rows use them.
   explicit System(std::span<const Expr> rows, std::span<const Operator> leading = {});

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "throng/model/statement.hpp"
-#include "throng/solve/options.hpp"
+#include "throng/scheme/options.hpp"
 
 namespace throng {
 

@@ -1,29 +1,28 @@
 /// The result folder as a whole.
 #pragma once
 
-#include <chrono>
 #include <filesystem>
 
+#include "throng/io/folder.hpp"
 #include "throng/io/summary.hpp"
 
 namespace throng {
 
-using Clock = std::chrono::steady_clock;
-
-inline double seconds_since(Clock::time_point start) {
-  return std::chrono::duration<double>(Clock::now() - start).count();
-}
-
-/// Collective. Creates the folder; throws InputError if results cannot be written there.
-void prepare_results(const Comm& comm, const std::filesystem::path& folder);
+/// Collective. Takes the folder for one run, and finds out whether all ranks can write there.
+/// Throws InputError if results cannot be written at all.
+Folder prepare_results(const Comm& comm, const std::filesystem::path& folder);
 
 /// Collective. solve(), with a Divergence as an outcome like any other.
 Outcome solve_task(const Comm& comm, const Task& task, Profile& profile, Observer& observer,
-                   const std::optional<Checkpoint>& start = std::nullopt);
+                   const std::optional<Checkpoint>& start, Clock::time_point began);
 
 /// Collective. Writes the files that the outcome calls for, and replaces none until all are on the
-/// disk. A diverged run first moves an earlier result into previous/. `began` is for seconds.total.
-Measures write_results(const Comm& comm, const std::filesystem::path& folder, const Task& task,
-                       const Outcome& outcome, Profile& profile, Clock::time_point began);
+/// disk. A run that ends without a solution first moves an earlier result into previous/.
+///
+/// If sampling is slow, a whole result on a coarse grid is put in place first. That stays if the
+/// alarm cuts the sampling short, and `outcome` then says so. seconds.total counts from the alarm's
+/// start.
+Measures write_results(Folder& folder, const Task& task, Outcome& outcome, Profile& profile,
+                       const Alarm& alarm);
 
 }  // namespace throng

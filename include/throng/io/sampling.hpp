@@ -4,26 +4,36 @@
 #include <map>
 
 #include "throng/io/task.hpp"
-#include "throng/solve/solution.hpp"
+#include "throng/scheme/solution.hpp"
 
 namespace throng {
 
-/// Some layers of a grid along its first axis.
+/// A box of a grid that is a run in its row-major order.
 struct GridPiece {
   Grid grid;
   Range mine;       ///< This rank's share of the piece.
   Index first = 0;  ///< The number of mine.begin in the whole grid.
+  double done = 0;  ///< The part of the whole grid that this piece and the earlier ones make up.
 };
 
+/// The first piece is small, so that the time for the rest can be foreseen.
 void for_each_piece(const Comm& comm, const Grid& grid,
                     const std::function<void(const GridPiece&)>& visit);
 
-/// Collective. The largest absolute error of each [exact] entry on the output grid.
-std::map<std::string, double> exact_errors(const Comm& comm, const Task& task,
-                                           const Solution& solution);
+/// A grid like this one, with so few points that sampling it takes no time worth the name.
+Grid thinned(const Domain& domain, const Grid& grid);
+
+/// The largest absolute error of each [exact] entry, by name.
+using ExactErrors = std::map<std::string, double>;
+
+/// Collective. Raises the error of the unknown `name`, if it has an [exact] entry, to that of this
+/// rank's `values` at its `points`.
+void compare_with_exact(const Comm& comm, const Task& task, const std::string& name,
+                        ConstMatrixView points, std::span<const double> values,
+                        ExactErrors& errors);
 
 /// Collective. At each of `positions` along `axis`, the integral of a field over the rest of space
-/// at the last time, by a small lattice rule: good enough for a picture.
+/// at the last time, by a few Sobol points: good enough for a picture.
 std::vector<double> marginal(const Comm& comm, const Solution& solution, int field,
                              const Domain& window, int axis, std::span<const double> positions);
 

@@ -2,9 +2,10 @@
 /// docs/files.md has the layout.
 #pragma once
 
+#include "throng/adapt/solve.hpp"
+#include "throng/io/sampling.hpp"
 #include "throng/io/staging.hpp"
 #include "throng/io/task.hpp"
-#include "throng/solve/solve.hpp"
 
 namespace throng {
 
@@ -13,9 +14,22 @@ inline constexpr const char* solution_name = "solution.h5";
 /// The size of the file without its fitted model, which is known before the solve.
 Index least_solution_bytes(const Task& task);
 
-/// Collective. Fills `file` without committing it, and returns the XDMF text that describes it.
-std::string write_solution(const StagedFile& file, const Task& task, const Outcome& outcome,
-                           const Solution& solution);
+/// How a solution is sampled.
+struct Sampling {
+  const Grid& grid;
+  bool marginals = true;
+  /// Collective. Told the part of the grid that is done, after each piece.
+  std::function<void(double)> progress = [](double) {};
+};
+
+struct Sampled {
+  std::string xdmf;  ///< The text that describes the file.
+  ExactErrors errors;
+};
+
+/// Collective. Fills `file` without committing it. The outcome has a solution.
+Sampled write_solution(Folder& folder, const StagedFile& file, const Task& task,
+                       const Outcome& outcome, const Sampling& sampling);
 
 struct StoredSolution {
   Solution solution;

@@ -1,21 +1,15 @@
 /// Replaces files so that a kill or a full disk leaves the last good ones.
 ///
 /// Each file is written under a temporary name in space reserved beforehand. Only when all are on
-/// the disk is any renamed. A temporary is locked while it lives, which tells it from a stale one.
+/// the disk is any renamed.
 #pragma once
 
 #include <filesystem>
 #include <string>
-#include <vector>
 
-#include "throng/parallel/comm.hpp"
+#include "throng/io/folder.hpp"
 
 namespace throng {
-
-/// Collective. Creates the folder and removes stale temporaries; throws InputError unless files of
-/// these names can be put there.
-void prepare_folder(const Comm& comm, const std::filesystem::path& folder,
-                    const std::vector<std::string>& names);
 
 /// Collective. Throws a MachineError if the disk or `ulimit -f` rules out a file of this size.
 void require_room(const Comm& comm, const std::filesystem::path& target, Index bytes);
@@ -23,9 +17,9 @@ void require_room(const Comm& comm, const std::filesystem::path& target, Index b
 /// Every function is collective, and throws a MachineError that names the file on every rank.
 class StagedFile {
  public:
-  StagedFile(Comm comm, std::filesystem::path target);
+  StagedFile(const Folder& folder, const std::string& name);
   /// With `text`, as rank 0 has it, already written.
-  StagedFile(Comm comm, std::filesystem::path target, const std::string& text);
+  StagedFile(const Folder& folder, const std::string& name, const std::string& text);
   StagedFile(const StagedFile&) = delete;
   StagedFile& operator=(const StagedFile&) = delete;
   /// Not collective. Removes the temporary unless it was committed.

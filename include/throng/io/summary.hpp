@@ -1,14 +1,12 @@
 /// summary.json: what a run found and what it cost.
 #pragma once
 
+#include "throng/adapt/solve.hpp"
 #include "throng/io/task.hpp"
-#include "throng/solve/solve.hpp"
 
 namespace throng {
 
 std::string status_name(Status status);
-std::string method_name(Method method);
-std::string route_name(RouteKind route);
 
 /// What is known of a run beyond its Outcome.
 struct Measures {

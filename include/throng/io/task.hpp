@@ -1,10 +1,10 @@
 /// A deck made ready to solve: every fault in it has been found by the time a Task exists.
 #pragma once
 
+#include "throng/approx/grid.hpp"
 #include "throng/io/deck.hpp"
 #include "throng/model/problem.hpp"
 #include "throng/parallel/comm.hpp"
-#include "throng/space/grid.hpp"
 
 namespace throng {
 
@@ -17,8 +17,8 @@ struct Task {
 /// Collective. Rank 0 reads the file, and every rank gets its bytes.
 std::string broadcast_deck(const Comm& comm, const std::string& path);
 
-/// Throws InputError.
-Task make_task(Deck deck);
+/// Collective. Throws InputError, or Stop if the alarm ends the integration of known functions.
+Task make_task(const Comm& comm, Deck deck);
 
 /// Equally spaced from LOW; only periodic axes leave out HIGH. In more than three dimensions of
 /// space, the default has one point along all but the first two.

@@ -17,4 +17,15 @@ void gemm(Transpose ta, Transpose tb, double alpha, ConstMatrixView a, ConstMatr
 /// B = (L L^T)^-1 B.
 void cholesky_solve(ConstMatrixView l, MatrixView b);
 
+/// The real parts of the eigenvalues of A, which is lost. A pair that is not real gets the real and
+/// the imaginary part of an eigenvector as its two `vectors`.
+std::vector<double> real_eigenvalues(MatrixView a, MatrixView vectors);
+
+inline double dot(std::span<const double> x, std::span<const double> y) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(32)
+  for (std::size_t i = 0; i < x.size(); ++i) sum += x[i] * y[i];
+  return sum;
+}
+
 }  // namespace throng

@@ -1,7 +1,7 @@
 /// A dense symmetric matrix, dealt in square tiles over a grid of ranks, and its Cholesky factor.
 ///
-/// PETSc's MATSCALAPACK holds the tiles and ScaLAPACK factors them, except that on a grid of one
-/// row a loop with look-ahead is faster. Only the lower triangle counts, or is resident.
+/// PETSc dense matrices hold the tiles and ScaLAPACK factors them. Only the lower triangle counts,
+/// or is resident.
 #pragma once
 
 #include <memory>
@@ -31,6 +31,9 @@ class SymmetricMatrix {
 
   /// Bytes that the largest rank needs for a matrix of this order.
   static double memory(Index order, int ranks);
+
+  /// Whether every rank's entries can be numbered in 32 bits, as ScaLAPACK does.
+  static bool addressable(Index order, int ranks);
 
   [[nodiscard]] Index order() const;
 

@@ -45,6 +45,9 @@ class Tsqr {
   /// Collective. Merges the triangles and returns x, whole on every rank.
   [[nodiscard]] std::vector<double> solve();
 
+  /// Collective, after solve(). (A^T A + diag(damping)^2)^-1 b, where every rank holds b whole.
+  [[nodiscard]] std::vector<double> solve_normal(std::span<const double> b);
+
  private:
   struct State;
   std::unique_ptr<State> state_;

@@ -4,14 +4,16 @@
 /// hidden field and equation, or a hidden constant and constraint, of its own.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "throng/expr/expr.hpp"
-#include "throng/model/domain.hpp"
+#include "throng/model/geometry.hpp"
 #include "throng/model/statement.hpp"
+#include "throng/parallel/comm.hpp"
 
 namespace throng {
 
@@ -21,12 +23,18 @@ struct Unknown {
   bool hidden = false;       ///< Introduced by Throng, and left out of results.
   bool logarithmic = false;  ///< The unknown is the logarithm of what `name` stands for.
   Expr guess;                ///< Of the unknown itself. Holds no unknowns.
+  AxisSet axes = all_axes;   ///< Those along which a field may vary.
+  /// If hidden: what it equals, or if it does not vary in space, what it is the integral of.
+  Expr meaning;
+
+  [[nodiscard]] bool varies_along(int axis) const { return (axes & only(axis)) != 0; }
 };
 
 /// residual = 0 inside the domain.
 struct Equation {
   std::string name;
   Expr residual;
+  bool hidden = false;  ///< Whether it only defines a hidden field.
 };
 
 /// residual = 0 on a face.
@@ -36,30 +44,41 @@ struct Condition {
   Expr residual;
 };
 
-/// One number that must vanish.
+/// One number that must vanish; or one at every time, which then determines a field of time alone.
 struct Constraint {
   std::string name;
   Expr mean;                  ///< The number is the mean of this over space.
   std::optional<Expr> exact;  ///< The same from integral operators and constants, if linear.
-  std::optional<Face> when;   ///< The end of time at which it holds, if there is time.
+  std::optional<End> when;    ///< The end of time at which it holds, if not at every time.
 };
 
-/// What a [game] says beyond its equations. Field 0 is u and field 1 is m, or its logarithm; the
-/// expressions read them through operators, so p_x appears as d(u, x).
+/// What a [game] says of a population's choices. The expressions read the fields through operators,
+/// so p_x appears as d(u, x).
 struct Game {
-  static constexpr int value = 0;
-  static constexpr int density = 1;
-
-  Expr viscosity, hamiltonian, coupling, source, discount;
+  int value = 0;  ///< The field u.
+  Expr hamiltonian, coupling, discount;
   std::optional<Expr> initial_density, terminal_cost, terminal_density;
-  std::vector<Expr> drift;  ///< -D_p H along each axis; zero along time.
+  double initial_mass = 0;
+  bool ergodic = false;
+};
+
+/// A crowd whose density obeys m_t + div(m drift - grad(viscosity m)) = source. Without a game,
+/// only the density is known.
+struct Population {
+  int density = 0;          ///< The field m, or its logarithm.
+  std::vector<Expr> drift;  ///< Along each axis; zero along time.
+  Expr viscosity, source;
   std::vector<Face> exits;  ///< The absorbing walls.
   bool inviscid = false;
-  bool ergodic = false;
   /// Whether the data in time contradict an exit, so that the solution jumps where they meet.
   bool jumps_at_exit = false;
-  /// dF/dm - dH/dm, as far as they depend on m at the point itself, if they do.
-  std::optional<Expr> coupling_slope;
+  std::optional<Game> game;
+};
+
+/// A number of the problem that a solve may move away from its stated value: see Expr::parameter().
+struct Parameter {
+  std::string name;
+  double stated = 0;
 };
 
 /// A known function from [define]. It is already expanded wherever it is used.
@@ -68,30 +87,119 @@ struct Definition {
   Expr value;
 };
 
+/// The problem is ill-posed if this is negative at the solution, for the given reason.
+struct Requirement {
+  Expr value;
+  std::string reason;
+};
+
+/// Something in the data that lies outside an open window, and may bear on the solution inside.
+struct Outlier {
+  std::string text;   ///< What and where it is.
+  double margin = 0;  ///< That of a window which holds it.
+  double weight = 1;  ///< The relative error that it may cause.
+};
+
+/// What the data at one end of time do to the solution next to it, where no resolution is enough.
+struct Layer {
+  /// The part of the horizon that the tolerance may leave out.
+  static constexpr double part = 0.01;
+
+  double mismatch = 0;  ///< How far they contradict a wall, relative to their size.
+  bool kinked = false;  ///< Whether they have a kink or a jump.
+  std::string cause;
+  bool left_out = false;  ///< Whether the error is judged outside the layer only.
+};
+
 struct Problem {
-  Domain domain;
+  Domain domain;  ///< The box.
+  std::shared_ptr<const Geometry> geometry;
+  /// The deck's own geometry, and the part of its width that open axes have gained on each side.
+  std::shared_ptr<const Geometry> window;
+  double margin = 0;
   std::vector<Unknown> fields;     ///< The hidden ones come last.
   std::vector<Unknown> constants;  ///< Likewise.
   std::vector<Equation> equations;
   std::vector<Condition> conditions;
   std::vector<Constraint> constraints;
-  std::optional<Game> game;
+  std::vector<Population> populations;
+  std::vector<Parameter> parameters;
   std::vector<Definition> definitions;  ///< For describe(); each follows those that it uses.
 
-  /// The size of the viscosity, or 0 if there is none. Continuation adds to it: see System::Inputs.
-  double viscosity = 0;
   /// The relative error of the known functions that had to be integrated or transformed.
   double data_error = 0;
   /// What the user should know, such as a density that is not normalised.
   std::vector<std::string> warnings;
+  std::vector<Requirement> requirements;
+  std::vector<Outlier> outliers;
+  std::array<Layer, 2> layers;  ///< At the first time, and at the last.
+  Slabs slabs;                  ///< Those of time, if a discretisation cuts it. Rules follow them.
+  bool not_unique = false;     ///< Whether its form allows other solutions, as a warning then says.
+  bool free_constant = false;  ///< Whether any constant may be added to some field.
+  bool valid_guess = true;     ///< Whether every row is finite at the guess.
 
   /// The same game for log m, if the deck leaves the choice open and the crowd lives on the whole
   /// line: its tails are then no vacuum, and a Gaussian is a parabola. Or for m itself, if the deck
   /// asks for log m, which a source can put out of the iteration's reach.
   std::shared_ptr<const Problem> other_form;
 
-  [[nodiscard]] bool logarithmic() const { return game && fields[Game::density].logarithmic; }
+  [[nodiscard]] bool logarithmic() const;
+  [[nodiscard]] bool has_game() const { return !populations.empty() && populations[0].game; }
+  /// Whether some population has no viscosity.
+  [[nodiscard]] bool inviscid() const;
+  [[nodiscard]] bool jumps_at_exit() const;
+  /// The population whose value function this field is, or null.
+  [[nodiscard]] const Population* with_value(int field) const;
+  [[nodiscard]] bool is_density(int field) const;
+  /// Field f as the user knows it, with any logarithm undone.
+  [[nodiscard]] Expr plain_field(int f) const;
+  [[nodiscard]] std::vector<Expr> equation_rows() const;
+  /// Those, and then the conditions and the constraints.
+  [[nodiscard]] std::vector<Expr> rows() const;
+
+  /// For each equation, the field that it determines at fine scales; -1 if it reads none locally.
+  [[nodiscard]] std::vector<int> leading_fields() const;
+
+  /// The stated value of the parameter "viscosity", which continuation raises; 0 if there is none.
+  [[nodiscard]] double viscosity() const;
+  /// The expression for a parameter's departure; zero if there is no such parameter.
+  [[nodiscard]] Expr departure(const std::string& name) const;
+  /// The departures of all parameters, when one of them departs by this much.
+  [[nodiscard]] std::vector<double> departures(const std::string& name, double amount) const;
+
+  /// Where a constraint holds. If that is at every time, at these parts of the horizon.
+  [[nodiscard]] std::vector<Region> regions(const Constraint& constraint,
+                                            std::span<const double> moments) const;
+  /// Whether a constraint is taken by its exact form, over the whole box. Otherwise a rule takes it
+  /// over the window, beyond which only the integral of a density has a limit.
+  [[nodiscard]] bool integrates_exactly(const Constraint& constraint) const;
+
+  /// The modes that a rule must resolve to integrate an expression of fields with these.
+  [[nodiscard]] std::vector<int> integrand_modes(const Expr& integrand,
+                                                 std::vector<int> modes) const;
+
+  [[nodiscard]] const Layer& layer_at(bool last) const { return layers[last ? 1 : 0]; }
+  /// Whether this is an end of time whose layer is left out.
+  [[nodiscard]] bool leaves_out(const Face& face) const;
+  [[nodiscard]] bool leaves_out_layers() const { return layers[0].left_out || layers[1].left_out; }
+  /// The domain without the layers that are left out.
+  [[nodiscard]] Domain judged_domain() const;
+  /// Those layers.
+  [[nodiscard]] std::vector<Domain> layer_domains() const;
+  /// The geometry within a box, such as that one.
+  [[nodiscard]] std::shared_ptr<const Geometry> geometry_in(const Domain& box) const {
+    return geometry->within(box, slabs);
+  }
+  /// The same problem, with the slabs and the layers of another.
+  [[nodiscard]] Problem timed_as(const Problem& other) const;
+
+  /// The same problem with its open windows wider by this part of their width on each side.
+  [[nodiscard]] Problem widened(double part) const;
 };
+
+/// A residual may carry a term that is 0, but NaN beyond a pole, so that no iterate crosses one.
+/// This is the residual without it.
+Expr unguarded(const Expr& residual);
 
 /// An entry of [exact]. It is kept apart from the Problem, so that no solver can see it.
 struct Exact {
@@ -104,8 +212,9 @@ struct Model {
   std::vector<Exact> exact;
 };
 
-/// Throws InputError if the statement is malformed or ill-posed.
-Model build_model(const Statement& statement);
+/// Throws InputError if the statement is malformed or ill-posed. With `comm` it is collective: the
+/// ranks share its integrals, and all throw Stop on an alarm.
+Model build_model(const Statement& statement, const std::optional<Comm>& comm = {});
 
 /// The derived system, in the deck's own notation.
 std::string describe(const Problem& problem);

@@ -27,7 +27,7 @@ struct GameStatement {
 struct Statement {
   std::string file;
   std::vector<Line> domain, define, equations, boundary, constraints, guess, exact;
-  std::optional<Line> fields, constants;
+  std::optional<Line> fields, constants, densities;
   std::optional<GameStatement> game;
   /// Names that only the command line defines; each must be used.
   std::vector<std::string> must_use;

@@ -7,13 +7,15 @@
 #include <memory>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
+#include "throng/base/alarm.hpp"
 #include "throng/base/matrix.hpp"
 
 namespace throng {
 
-/// Cheap to copy. Everything but the accessors is collective.
+/// Cheap to copy; copies and parts share one alarm. Everything but the accessors is collective.
 class Comm {
  public:
   /// Borrows `comm`.
@@ -24,6 +26,7 @@ class Comm {
   [[nodiscard]] int size() const { return size_; }
   [[nodiscard]] bool root() const { return rank_ == 0; }
 
+  [[nodiscard]] Part part() const { return {rank_, size_}; }
   /// This rank's run of `total` items.
   [[nodiscard]] Range share(Index total) const { return throng::share(total, rank_, size_); }
 
@@ -50,11 +53,36 @@ class Comm {
   /// error of the lowest such rank.
   void agree(const std::function<void()>& work) const;
 
+  /// Throws Stop on every rank if the alarm of any is due, or will be after `needed` seconds.
+  void poll(double needed = 0) const;
+  /// Runs `work`, which must not communicate, and which heed_alarm() may cut short. If that happens
+  /// on any rank, every rank throws Stop.
+  void interruptible(const std::function<void()>& work) const;
+  /// The same for work within parts of this communicator, which only their poll() cuts short.
+  void share_stop(const std::function<void()>& work) const;
+
  private:
+  friend class ScopedAlarm;
+
   MPI_Comm comm_;
   int rank_ = 0;
   int size_ = 1;
   std::shared_ptr<MPI_Comm> owner_;
+  std::shared_ptr<Alarm> alarm_ = std::make_shared<Alarm>();
+};
+
+/// Sets a communicator's alarm for as long as it lives. Every rank must arm it, or none.
+class ScopedAlarm {
+ public:
+  ScopedAlarm(const Comm& comm, Alarm alarm)
+      : shared_(comm.alarm_), outer_(std::exchange(*shared_, std::move(alarm))) {}
+  ScopedAlarm(const ScopedAlarm&) = delete;
+  ScopedAlarm& operator=(const ScopedAlarm&) = delete;
+  ~ScopedAlarm() { *shared_ = std::move(outer_); }
+
+ private:
+  std::shared_ptr<Alarm> shared_;
+  Alarm outer_;
 };
 
 }  // namespace throng

@@ -22,4 +22,7 @@ double resident_memory();
 /// This rank's largest resident bytes so far.
 double peak_memory();
 
+/// As "1.5 GB" or "40 kB".
+std::string decimal_bytes(double count);
+
 }  // namespace throng

@@ -1,8 +1,10 @@
 /// Owning handles for PETSc objects, and PETSc errors as exceptions.
 #pragma once
 
-#include <petscmat.h>
+#include <petscksp.h>
 
+#include <functional>
+#include <limits>
 #include <span>
 #include <utility>
 
@@ -14,7 +16,20 @@
 
 namespace throng {
 
+/// If the failure began as an exception in guarded(), throws that again.
 void check_petsc(PetscErrorCode code, const char* call);
+
+/// The body of every PETSc callback, since no exception may cross PETSc's frames.
+PetscErrorCode guarded(const std::function<void()>& work) noexcept;
+
+/// Runs a solver whose callbacks may throw, without the trace that PETSc would print.
+PetscErrorCode quietly(const std::function<PetscErrorCode()>& solve);
+
+/// The most entries that a vector may have on all ranks together: 2^31 - 1 in most builds.
+inline constexpr Index most_petsc_entries = std::numeric_limits<PetscInt>::max();
+
+/// Throws MachineError if the count does not fit.
+PetscInt petsc_count(Index count);
 
 template <class T, PetscErrorCode (*Destroy)(T*)>
 class Handle {
@@ -44,6 +59,14 @@ using MatHandle = Handle<Mat, MatDestroy>;
 VecHandle create_vector(const Comm& comm, Index local_size);
 /// Collective.
 VecHandle clone(Vec vector);
+
+using LinearMap = std::function<void(Vec in, Vec out)>;
+
+/// Collective. A square matrix whose product is `multiply`, which outlives it.
+MatHandle create_shell(const Comm& comm, Index local_size, const LinearMap& multiply);
+
+/// Makes `apply`, which outlives the solver, its preconditioner.
+void set_preconditioner(KSP solver, const char* name, const LinearMap& apply);
 
 /// This rank's entries of a vector, for as long as the object lives.
 template <class T>
@@ -76,5 +99,42 @@ class Entries : public std::span<T> {
 
 using Reading = Entries<const double>;
 using Writing = Entries<double>;
+
+/// Shows an array to PETSc as a vector, for as long as the object lives.
+class Lend {
+ public:
+  /// `shell` has no array of its own.
+  Lend(Vec shell, const double* array) : shell_(shell) {
+    THRONG_PETSC(VecPlaceArray(shell, array));
+  }
+  Lend(const Lend&) = delete;
+  Lend& operator=(const Lend&) = delete;
+  ~Lend() { VecResetArray(shell_); }
+
+  operator Vec() const { return shell_; }
+
+ private:
+  Vec shell_;
+};
+
+/// Collective. A vector to Lend arrays to.
+VecHandle shell_vector(const Comm& comm, Index local_size);
+
+/// Moves values between a list that ranks hold in consecutive runs and chosen entries of it.
+class Shuffle {
+ public:
+  /// Collective. This rank holds `run` entries of the list, and wants those at `numbers`.
+  Shuffle(const Comm& comm, Index run, std::span<const Index> numbers);
+
+  /// Collective.
+  void pick(std::span<const double> list, std::span<double> chosen) const;
+  /// Collective.
+  void put_back(std::span<const double> chosen, std::span<double> list) const;
+
+ private:
+  VecHandle list_;
+  VecHandle chosen_;
+  Handle<VecScatter, VecScatterDestroy> scatter_;
+};
 
 }  // namespace throng

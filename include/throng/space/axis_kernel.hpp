@@ -5,20 +5,13 @@
 ///              of that with length sigma L / (2 pi).
 #pragma once
 
-#include <cstdint>
 #include <memory>
 #include <span>
 
+#include "throng/approx/domain.hpp"
 #include "throng/base/matrix.hpp"
-#include "throng/model/domain.hpp"
 
 namespace throng {
-
-/// The values are stored in solution files.
-enum class KernelKind : std::uint8_t { gaussian, matern52, matern72, matern92 };
-
-/// The highest derivative that an operator may take of a function with this prior.
-int smoothness(KernelKind kind);
 
 class AxisKernel {
  public:
@@ -42,6 +35,19 @@ class AxisKernel {
 
 std::unique_ptr<AxisKernel> gaussian_kernel(const Axis& axis, double lengthscale);
 std::unique_ptr<AxisKernel> matern_kernel(const Axis& axis, double lengthscale, int p);
-std::unique_ptr<AxisKernel> make_axis_kernel(const Axis& axis, KernelKind kind, double lengthscale);
+
+struct KernelKind {
+  std::string name;
+  int smoothness;  ///< The highest derivative that an operator may take of a function with this
+                   ///< prior.
+  std::unique_ptr<AxisKernel> (*make)(const Axis& axis, double lengthscale);
+  /// The lengthscale that suits points this far apart.
+  double (*usual_lengthscale)(const Axis& axis, double spacing);
+};
+
+/// Every kernel; the first is the default. Files store a place in this list, so it only grows.
+std::span<const KernelKind> kernel_kinds();
+/// `name` is that of one of them.
+const KernelKind& kernel_kind(const std::string& name);
 
 }  // namespace throng

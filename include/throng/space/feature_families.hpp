@@ -32,4 +32,20 @@ Features mode_features(const Domain& domain, const ModeSet& set, double smoothne
 Features random_features(const Domain& domain, Index count, std::span<const double> lengthscales,
                          std::uint64_t seed);
 
+/// What ff.basis can name. A family is either a way to fill a ModeSet, or is drawn.
+struct FeatureFamily {
+  std::string name;
+  bool all_axes = false;  ///< Whether it holds for all axes or none.
+  Features (*draw)(const Domain&, Index count, std::span<const double> lengthscales,
+                   std::uint64_t seed) = nullptr;
+};
+
+inline const std::vector<FeatureFamily> feature_families{
+    {"tensor"}, {"fourier"}, {"chebyshev"}, {"sparse", true}, {"random", true, random_features}};
+
+/// `name` is that of one of them.
+inline const FeatureFamily& feature_family(std::string_view name) {
+  return *std::ranges::find(feature_families, name, &FeatureFamily::name);
+}
+
 }  // namespace throng

@@ -12,8 +12,8 @@
 #include <span>
 #include <vector>
 
+#include "throng/approx/domain.hpp"
 #include "throng/base/record.hpp"
-#include "throng/model/domain.hpp"
 #include "throng/space/functionals.hpp"
 
 namespace throng {
@@ -73,6 +73,10 @@ class FeatureTable {
   /// out[i] = (action on sum_j coefficients[j] member j)(point i).
   void combine(const FeatureAction& action, std::span<const double> coefficients,
                std::span<double> out);
+
+  /// The transpose: sums[j] += sum_i weights[i] (action on member j)(point i).
+  void project(const FeatureAction& action, std::span<const double> weights,
+               std::span<double> sums);
 
  private:
   struct Waves {

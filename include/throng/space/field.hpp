@@ -3,13 +3,12 @@
 
 #include <memory>
 #include <span>
-#include <vector>
 
+#include "throng/approx/domain.hpp"
+#include "throng/approx/grid.hpp"
 #include "throng/base/record.hpp"
 #include "throng/expr/operator.hpp"
-#include "throng/model/domain.hpp"
 #include "throng/parallel/comm.hpp"
-#include "throng/space/grid.hpp"
 
 namespace throng {
 

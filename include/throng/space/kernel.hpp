@@ -17,7 +17,7 @@ namespace throng {
 class Kernel {
  public:
   /// `smoothers` are those that will be applied to both arguments of the kernel.
-  Kernel(const Domain& domain, std::vector<KernelKind> kinds, std::vector<double> lengthscales,
+  Kernel(const Domain& domain, std::vector<std::string> kinds, std::vector<double> lengthscales,
          std::span<const Filter> smoothers);
   Kernel(const Domain& domain, const Record& record);
 
@@ -37,7 +37,7 @@ class Kernel {
   void make_axes();
 
   Domain domain_;
-  std::vector<KernelKind> kinds_;
+  std::vector<std::string> kinds_;
   std::vector<double> lengthscales_;
   std::vector<std::shared_ptr<const AxisKernel>> axes_;
   Features series_;

@@ -1,7 +1,7 @@
-/// The points of series_grid() as the transforms spread them over ranks.
+/// The nodes of a Basis along each axis, as the transforms spread them over ranks.
 ///
-/// A rank holds a slab of space at every time. Values lie point by point, and spectra wave by wave,
-/// with the times of one point or wave together. A spectrum is Fourier in space and nodal in time.
+/// Arrays are row-major in Series::axis_order(), and a "place" is the number of an axis in that
+/// order. A spectrum is Fourier along the periodic axes, and still nodal along the others.
 #pragma once
 
 #include <memory>
@@ -15,50 +15,54 @@ namespace throng {
 
 class SpectralGrid {
  public:
-  /// Collective. `counts` has an entry for each axis, of at least 2.
-  SpectralGrid(const Comm& comm, Domain domain, std::span<const int> counts);
+  /// Collective. `bases` has an entry for each axis of the domain.
+  SpectralGrid(const Comm& comm, Domain domain, std::vector<Basis> bases);
 
-  [[nodiscard]] const Comm& comm() const { return comm_; }
+  [[nodiscard]] const Comm& comm() const { return pencils().comm(); }
   [[nodiscard]] const Domain& domain() const { return domain_; }
   [[nodiscard]] const Grid& grid() const { return grid_; }
-  /// The counts along the axes of space.
-  [[nodiscard]] std::span<const int> shape() const { return shape_; }
-  /// The points in time; 1 if there is no time.
-  [[nodiscard]] int times() const { return fft_.count(); }
-  /// The points in space, on all ranks.
-  [[nodiscard]] Index places() const { return grid_.size() / times(); }
-  [[nodiscard]] Index waves() const { return fft_.waves(); }
+  [[nodiscard]] const Basis& basis(int axis) const { return bases_[axis]; }
+  [[nodiscard]] std::span<const Basis> bases() const { return bases_; }
+  /// The axis at each place.
+  [[nodiscard]] std::span<const int> axes() const { return axes_; }
+  [[nodiscard]] int place(int axis) const;
+  /// The places of the axes of space that have ends. Time comes before, and the periodic after.
+  [[nodiscard]] Range walls() const { return walls_; }
+  [[nodiscard]] bool periodic() const { return walls_.end < domain_.size(); }
+  /// The nodes in time; 1 if there is no time.
+  [[nodiscard]] int times() const { return walls_.begin > 0 ? bases_[axes_[0]].count : 1; }
+  /// The run of those that a box holds.
+  [[nodiscard]] Range times(const Extent& box) const;
+
   [[nodiscard]] Fft& fft() { return fft_; }
+  [[nodiscard]] const Fft& fft() const { return fft_; }
+  [[nodiscard]] const Pencils& pencils() const { return fft_.pencils(); }
+  /// This rank's box of a spectrum.
+  [[nodiscard]] const Extent& spectral_box() const { return pencils().own(fft_.home()); }
+  /// What a forward transform is multiplied by, so that a backward one undoes it.
+  [[nodiscard]] double normalisation() const;
 
-  /// The coordinates of a run of this rank's places, each at a run of the times.
-  [[nodiscard]] Matrix points(Range places, Range times) const;
-
+  /// The coordinates of a box of points, with a column for each axis of the domain.
+  [[nodiscard]] Matrix points(const Extent& box) const;
   /// Fills in this rank's wave vector number `i`, with an entry for each axis of the domain.
-  void wave(Index i, std::span<int> k) const;
-  /// Whether 2 k[a] is the count along some axis, where the grid sees the cosine but not the sine.
-  [[nodiscard]] bool nyquist(std::span<const int> k) const;
+  /// Returns whether 2 k[a] is the count along some axis, where the grid sees the cosine but not
+  /// the sine.
+  bool wave(Index i, std::span<int> k) const;
 
-  /// The matrix that takes values at the times to their derivative of this order.
-  [[nodiscard]] Matrix time_derivative(int order) const;
-
-  /// Collective. Sends values at the points with these row-major numbers to fft().values().
-  void scatter(std::span<const Index> numbers, std::span<const double> values);
-  /// Collective. The same for values at comm().share() of the points.
-  void scatter(std::span<const double> values);
+  /// Collective. Takes values at comm().share() of the points at a run of the times to their places
+  /// among this rank's own.
+  void collect(std::span<const double> values, Range times, std::span<double> own) const;
 
   /// Collective. The series whose values fft().backward() would give for this spectrum.
-  [[nodiscard]] std::shared_ptr<const Field> series(std::span<const Complex> spectrum) const;
+  [[nodiscard]] std::shared_ptr<const Field> series(std::span<const double> spectrum) const;
 
  private:
-  Comm comm_;
   Domain domain_;
+  std::vector<Basis> bases_;
+  std::vector<int> axes_;
+  Range walls_;
   Grid grid_;
-  std::vector<int> space_;  ///< The axes of space.
-  std::vector<int> shape_;
   Fft fft_;
 };
-
-/// Applies `matrix` to each run of matrix.columns() numbers in `from`.
-void apply_in_time(ConstMatrixView matrix, std::span<const Complex> from, std::span<Complex> to);
 
 }  // namespace throng

@@ -79,7 +79,7 @@ def read_result(path: Path) -> Result:
         with h5py.File(file, "r") as root:
             if text(root, "format") != "throng solution":
                 raise BadResult(f"{file}: this is not a solution file of Throng")
-            if text(root, "format_version") != "1":
+            if text(root, "format_version") not in ("1", "2"):
                 raise BadResult(f"{file}: another version of Throng wrote this; draw it with that")
             result = Reader(root).result()
             viscous = re.search(r"(?im)^viscosity *= *(?![0. ]*$)", text(root, "deck"))

@@ -29,16 +29,17 @@ struct Trial {
   Matrix table = system.tabulate(points);
   Matrix values = random_matrix(count, std::ssize(system.operators()));
   std::vector<double> constants{0.3};
+  std::vector<double> parameters{0.25};
 
   [[nodiscard]] Matrix residual() const {
     Matrix result(count, system.rows());
-    system.evaluate({table, values, constants, 0.25}, result);
+    system.evaluate({table, values, constants, parameters}, result);
     return result;
   }
   [[nodiscard]] Matrix jacobian() const {
     Matrix rows(count, system.rows());
     Matrix result(count, std::ssize(system.entries()));
-    system.linearize({table, values, constants, 0.25}, rows, result);
+    system.linearize({table, values, constants, parameters}, rows, result);
     return result;
   }
   [[nodiscard]] Trial shifted(int column, double step) const {

@@ -17,7 +17,7 @@ class Toy : public Vocabulary {
     if (const auto a = axis(name)) return Expr::coordinate(*a);
     if (name == "u" || name == "m") return Expr::field(name == "m" ? 1 : 0, 2);
     if (name == "c") return Expr::constant(0);
-    if (name == "extra_viscosity") return Expr::extra_viscosity();
+    if (name == "extra_viscosity") return Expr::parameter(0);
     throw ExpressionError("unknown name " + excerpt(name));
   }
   [[nodiscard]] std::optional<int> axis(const std::string& name) const override {

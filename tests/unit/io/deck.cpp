@@ -7,6 +7,7 @@
 #include "support.hpp"
 #include "throng/io/text.hpp"
 #include "throng/model/problem.hpp"
+#include "throng/space/axis_kernel.hpp"
 
 namespace throng {
 namespace {
@@ -121,8 +122,8 @@ TEST(DeckProperty, ChoicesReadBackExactly) {
   const auto real = [&] { return std::exp(std::uniform_real_distribution(-30.0, 0.0)(random)); };
   for (int trial = 0; trial < 30; ++trial) {
     Options o;
-    o.method = static_cast<Method>(random() % 4);
-    o.gp.kernel.all = {static_cast<KernelKind>(random() % 4), KernelKind::gaussian};
+    o.method = std::array{"auto", "gp", "ff", "fd"}[random() % 4];
+    o.gp.kernel.all = {kernel_kinds()[random() % 4].name, "gaussian"};
     o.gp.lengthscale.fields["m"] = {real(), real()};
     o.points.seed = (std::uint64_t{random()} << 30) + 1;
     o.solver.penalty = 1 / real();

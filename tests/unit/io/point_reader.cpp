@@ -1,6 +1,6 @@
 #include "throng/io/point_reader.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <random>
 #include <sstream>
@@ -31,6 +31,7 @@ TEST(PointReader, FindsTheAxesInTablesAsPeopleSaveThem) {
   EXPECT_EQ(read("x\n1,234\n0,5\n", {"x"}), (Numbers{1.234, 0.5}));
   EXPECT_EQ(read("X,x\n1,2\n", {"x", "X"}), (Numbers{2, 1}));
   EXPECT_TRUE(read("t,x\n").empty());
+  EXPECT_TRUE(read("t,x\n#1,2\n# N/A\n#NOTE\n#Why?\n#####\n#N/A rows were dropped\n").empty());
 }
 
 TEST(PointReader, NamesTheCauseOfEachFault) {
@@ -41,6 +42,11 @@ TEST(PointReader, NamesTheCauseOfEachFault) {
       {"t,x\n1,2\n3", "p.csv:3: the row has no value for x"},
       {"t,x\n0,5,0,25", "decimal commas"},
       {"t,x\n1,nan", "finite"},
+      {"t,x\n1,2\n#N/A,2", "p.csv:3: t = '#N/A' is a spreadsheet's error"},
+      {"t;x\n#DIV/0!", "error value"},
+      {"t x\n#NAME? 2", "error value"},
+      {"t,x\n1,#WERT!", "error value"},
+      {"n,t,x\n#REF!,#REF!,#REF!", "error value"},
       {"t,x\n1,\"2\n", "p.csv:2: a quote"},
       {"t\tx\n1,234\t2", "ambiguous"},
       {"t;x\n1.234;0,5", "ambiguous"},

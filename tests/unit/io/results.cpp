@@ -8,7 +8,7 @@
 #include <numbers>
 #include <set>
 
-#include "../../../src/io/hdf5.hpp"
+#include "../../../src/io/hdf5_writer.hpp"
 #include "support.hpp"
 #include "throng/io/checkpoint.hpp"
 #include "throng/io/sampling.hpp"
@@ -51,7 +51,6 @@ class Results : public testing::Test {
     solution =
         name_solution(task.model.problem, {interpolate_series(comm, domain, counts, values)}, {});
     outcome = {.status = Status::converged, .solution = solution, .history = {{0, 1, INFINITY}}};
-    prepare_results(comm, folder);
   }
   ~Results() override {
     MPI_Barrier(comm.get());
@@ -60,7 +59,7 @@ class Results : public testing::Test {
   }
 
   Measures write() {
-    Measures measures = write_results(comm, folder, task, outcome, profile, Clock::now());
+    Measures measures = write_results(taken, task, outcome, profile, alarm);
     MPI_Barrier(comm.get());
     return measures;
   }
@@ -74,6 +73,7 @@ class Results : public testing::Test {
     std::set<std::string> found;
     comm.agree([] {});
     for (const auto& entry : fs::directory_iterator(folder)) found.insert(entry.path().filename());
+    found.erase(".throng.lock");
     comm.agree([] {});
     return found;
   }
@@ -84,7 +84,9 @@ class Results : public testing::Test {
   Comm comm;
   fs::path folder = comm.broadcast("results " + std::to_string(getpid()));
   std::string file = folder / solution_name;
-  Task task = make_task(parse_deck(deck_text, "a\"\xFF.ini"));
+  Folder taken = prepare_results(comm, folder);
+  Alarm alarm{.start = Clock::now()};
+  Task task = make_task(comm, parse_deck(deck_text, "a\"\xFF.ini"));
   Solution solution;
   Outcome outcome;
   Profile profile;
@@ -129,13 +131,14 @@ TEST_F(Results, DamageIsRefusedOrHarmless) {
 
 TEST_F(Results, ANewerOrForeignFileIsRefused) {
   for (const bool ours : {true, false}) {
-    StagedFile staged(comm, file);
-    Hdf5Writer writer(staged, 1 << 16);
-    if (ours) writer.text("/", "format", "throng solution");
-    writer.integer("/", "format_version", 2);
-    writer.close();
+    StagedFile staged(taken, solution_name);
+    Hdf5Writer::write(taken, staged, 1 << 16, [&](Hdf5Writer& writer) {
+      if (ours) writer.text("/", "format", "throng solution");
+      writer.integer("/", "format_version", 99);
+    });
     staged.commit();
-    EXPECT_TRUE(refused([&] { read_solution(comm, file); }, ours ? "version is 2" : "not written"));
+    EXPECT_TRUE(
+        refused([&] { read_solution(comm, file); }, ours ? "version is 99" : "not written"));
   }
 }
 
@@ -162,12 +165,82 @@ TEST_F(Results, ADivergenceSetsTheEarlierResultAside) {
   EXPECT_NE(contents(folder / "summary.json").find("1e+300"), std::string::npos);
 }
 
-TEST_F(Results, OnlyStaleTemporariesAreRemoved) {
-  const StagedFile live(comm, file, "text");
-  if (comm.root()) std::ofstream(folder / ".throng-partial-0") << "left by a kill";
-  prepare_results(comm, folder);
+TEST_F(Results, AFolderServesOneRunAtATime) {
+  const StagedFile live(taken, solution_name, "text");
+  EXPECT_TRUE(refused([&] { prepare_results(comm, folder); }, "another run (process"));
   EXPECT_EQ(names(), std::set{fs::path(live.temporary()).filename().string()});
   EXPECT_TRUE(refused([&] { prepare_results(comm, live.temporary() + "/a"); }, "output.dir"));
+  { const Folder released = std::move(taken); }
+  prepare_results(comm, folder);
+  EXPECT_TRUE(names().empty());  // To the next run, any temporary is stale.
+}
+
+TEST_F(Results, OneRankWritesWhatAllWould) {
+  constexpr Index rows = 3, columns = 400'001;  // More than one message from each rank.
+  for (const char* reason : {"", "asked"}) {
+    taken.funnel_reason = reason;
+    StagedFile staged(taken, solution_name);
+    // The last rank has nothing, unless it is alone.
+    const Range mine = share(rows * columns, comm.rank(), std::max(comm.size() - 1, 1));
+    std::vector<double> values(comm.rank() > 0 && comm.rank() == comm.size() - 1 ? 0 : mine.size());
+    std::iota(values.begin(), values.end(), mine.begin);
+    Hdf5Writer::write(taken, staged, 1 << 24, [&](Hdf5Writer& writer) {
+      writer.dataset("a", {rows, columns});
+      writer.slab("a", mine.begin, values);
+    });
+    staged.commit();
+    EXPECT_EQ(taken.funnel_reason, reason);
+    std::vector<double> expected(rows * columns);
+    std::iota(expected.begin(), expected.end(), 0);
+    EXPECT_TRUE(Hdf5Reader(file).slab("a", {0, rows * columns}) == expected);
+    comm.agree([] {});
+  }
+}
+
+TEST_F(Results, AFailureOfHdf5IsTriedAgainThroughOneRankAndExplained) {
+  const StagedFile staged(taken, solution_name);
+  int tries = 0;
+  try {
+    Hdf5Writer::write(taken, staged, 1 << 16, [&](Hdf5Writer& writer) {
+      ++tries;
+      writer.group("absent/group");
+    });
+    ADD_FAILURE() << "it was written";
+  } catch (const MachineError& error) {
+    EXPECT_NE(std::string(error.what()).find("not found"), std::string::npos) << error.what();
+  }
+  EXPECT_EQ(tries, comm.size() > 1 ? 2 : 1);
+}
+
+TEST_F(Results, TimeThatRunsOutCostsOnlyTheGrid) {
+  task.grid = output_grid(task.model.problem.domain, std::vector{500, 700});
+  alarm.limit = 0;
+  write();
+  EXPECT_EQ(Hdf5Reader(file).shape("model"), (Shape{32, 32}));
+  EXPECT_NEAR(at(read_solution(comm, file).solution, 0.1, 1.5), truth(0.1, 1.5), 1e-13);
+  EXPECT_EQ(outcome.status, Status::converged);
+  EXPECT_NE(contents(folder / "summary.json").find("coarse grid"), std::string::npos);
+}
+
+TEST(GridPieces, CoverAnyGridInOrderAndStaySmall) {
+  const Comm comm;
+  for (const Shape& shape : {Shape{1}, Shape{3'000'000}, Shape{2, 1'500'000}, Shape{70, 90, 300}}) {
+    Grid grid;
+    for (const Index count : shape) {
+      grid.axes.emplace_back(count);
+      std::iota(grid.axes.back().begin(), grid.axes.back().end(), 0);
+    }
+    Index seen = 0;
+    for_each_piece(comm, grid, [&](const GridPiece& piece) {
+      EXPECT_LE(piece.mine.size(), 1 << 18);
+      EXPECT_EQ(piece.first, seen + piece.mine.begin);
+      const Index last = piece.grid.size() - 1;
+      EXPECT_TRUE(std::ranges::equal(piece.grid.points({last, last + 1}).values(),
+                                     grid.points({seen + last, seen + last + 1}).values()));
+      seen += piece.grid.size();
+    });
+    EXPECT_EQ(seen, grid.size());
+  }
 }
 
 TEST_F(Results, ARestartKeepsProgressOnlyForTheSameDeck) {
@@ -180,7 +253,7 @@ TEST_F(Results, ARestartKeepsProgressOnlyForTheSameDeck) {
   Record progress{"progress"};
   progress.put("state", std::vector{1.0, 2.0});
   progress.put("nothing", std::vector<double>{});
-  write_checkpoint(comm, folder, task.deck, {solution, solution, progress, outcome.history});
+  write_checkpoint(taken, task.deck, {solution, solution, progress, outcome.history});
 
   const Checkpoint same = restart("limits.time=5");
   EXPECT_EQ(same.progress.value_or(Record{}).reals("state"), (std::vector{1.0, 2.0}));

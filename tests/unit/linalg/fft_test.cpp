@@ -4,9 +4,8 @@
 
 #include <cmath>
 #include <numbers>
+#include <numeric>
 #include <random>
-
-#include "throng/linalg/spectrum.hpp"
 
 namespace throng {
 namespace {
@@ -15,61 +14,51 @@ using std::numbers::pi;
 
 double noise(Index i) { return std::sin(1.0 + 0.37 * static_cast<double>(i * i % 1009)); }
 
-Complex direct_sum(const std::vector<int>& shape, Index size, int count, int function,
-                   const std::vector<int>& k) {
-  Complex sum = 0;
-  for (Index j = 0; j < size; ++j) {
-    double turns = 0;
-    for (Index a = std::ssize(shape) - 1, rest = j; a >= 0; rest /= shape[a--]) {
-      turns += static_cast<double>(k[a] * (rest % shape[a])) / shape[a];
-    }
-    sum += noise(j * count + function) * std::polar(1.0, -2 * pi * turns);
+/// Visits each point of a box, in row-major order.
+template <class Visit>
+void for_each_index(std::span<const Range> box, const Visit& visit) {
+  std::vector<Index> index(box.size());
+  for (Index i = 0; i < volume(box); ++i) {
+    for (Index a = std::ssize(box) - 1, rest = i; a >= 0; rest /= box[a--].size())
+      index[a] = box[a].begin + rest % box[a].size();
+    visit(i, index);
   }
-  return sum;
 }
 
 TEST(Fft, MatchesTheDirectSumAndInverts) {
-  const Comm comm;
-  const std::vector<std::vector<int>> shapes{{2},    {7},    {12},   {2, 3},    {2, 2},      {1, 6},
-                                             {5, 2}, {6, 9}, {7, 4}, {4, 3, 6}, {2, 3, 2, 5}};
+  const std::vector<std::vector<int>> shapes{{2},    {7},       {12},      {2, 3},
+                                             {2, 2}, {1, 6},    {5, 2},    {6, 9},
+                                             {7, 4}, {4, 3, 6}, {3, 3, 3}, {2, 3, 2, 5}};
   for (const std::vector<int>& shape : shapes) {
-    for (const int count : {1, 4}) {
-      Fft fft(comm, shape, count);
-      const auto size = static_cast<Index>(comm.sum(static_cast<double>(fft.points().size())));
-      std::vector<double> values(fft.points().size() * count);
-      for (Index i = 0; i < std::ssize(values); ++i)
-        values[i] = noise(fft.points().begin * count + i);
-      fft.put(values);
+    const int axes = static_cast<int>(shape.size());
+    const Extent all = whole_extent(std::vector<Index>(shape.begin(), shape.end()));
+    const auto value = [&](std::span<const Index> j) {
+      return noise(
+          std::inner_product(j.begin(), j.end(), Block::dense(all).strides.begin(), Index{0}));
+    };
+    for (int periodic = 1; periodic <= axes; ++periodic) {
+      Fft fft(Comm(), shape, periodic);
+      for_each_index(fft.points(),
+                     [&](Index i, std::span<const Index> j) { fft.values()[i] = value(j); });
       fft.forward();
-      std::vector<int> k(shape.size());
-      for (Index i = 0; i < fft.waves() * count; ++i) {
-        fft.wave(i / count, k);
-        const Complex expected = direct_sum(shape, size, count, static_cast<int>(i % count), k);
-        EXPECT_LT(std::abs(fft.spectrum()[i] - expected), 1e-12);
-      }
+      for_each_index(std::span(fft.pencils().own(0)).first(axes),
+                     [&](Index i, std::span<const Index> k) {
+                       Complex sum = 0;
+                       for_each_index(all, [&](Index, std::span<const Index> j) {
+                         double turns = 0;
+                         for (int a = axes - periodic; a < axes; ++a)
+                           turns += static_cast<double>(k[a] * j[a]) / shape[a];
+                         if (std::equal(j.begin(), j.end() - periodic, k.begin()))
+                           sum += value(j) * std::polar(1.0, -2 * pi * turns);
+                       });
+                       EXPECT_LT(std::abs(as_complex(fft.spectrum())[i] - sum), 1e-12);
+                     });
       fft.backward();
-      std::vector<double> back(values.size());
-      fft.get(back);
-      for (std::size_t i = 0; i < back.size(); ++i) EXPECT_NEAR(back[i] / size, values[i], 1e-14);
+      const auto size = static_cast<double>(volume(std::span(all).last(periodic)));
+      for_each_index(fft.points(), [&](Index i, std::span<const Index> j) {
+        EXPECT_NEAR(fft.values()[i] / size, value(j), 1e-14);
+      });
     }
-  }
-}
-
-TEST(Fft, FastSizesAreEvenAndSmooth) {
-  EXPECT_EQ(fast_fft_size(1), 2);
-  EXPECT_EQ(fast_fft_size(41), 48);
-  EXPECT_EQ(fast_fft_size(64), 64);
-}
-
-TEST(Spectrum, FindsCosineCoefficients) {
-  for (const int n : {6, 7}) {
-    std::vector<double> samples(n);
-    for (int j = 0; j < n; ++j)
-      samples[j] = 2 + std::cos(2 * pi * j / n) + 4 * std::cos(6 * pi * j / n);
-    const std::vector<double> c = cosine_spectrum(samples);
-    const std::vector<double> expected{2, 0.5, 0, 2};
-    ASSERT_EQ(c.size(), expected.size());
-    for (std::size_t k = 0; k < c.size(); ++k) EXPECT_NEAR(c[k], expected[k], 1e-14);
   }
 }
 

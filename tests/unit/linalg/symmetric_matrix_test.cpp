@@ -1,6 +1,5 @@
 #include "throng/linalg/symmetric_matrix.hpp"
 
-#include <dlfcn.h>
 #include <gtest/gtest.h>
 
 #include "dense.hpp"
@@ -110,11 +109,23 @@ TEST(SymmetricMatrix, EveryRankLearnsOfAFailedFactor) {
   }
 }
 
-TEST(SymmetricMatrix, PblasSeesOurBlockSize) {
-  void* symbol = dlsym(RTLD_DEFAULT, "pilaenv_");
-  if (symbol == nullptr) GTEST_SKIP() << "ScaLAPACK is linked statically";
-  const int context = 0;
-  EXPECT_GT(reinterpret_cast<int (*)(const int*, const char*)>(symbol)(&context, "D"), 32);
+TEST(SymmetricMatrix, AnAlarmOnOneRankStopsThemAll) {
+  for (const Index order : {100, 700}) {
+    const Comm comm;
+    const Matrix whole = gram(order);
+    SymmetricMatrix a(comm, order);
+    for (const auto& t : a.tiles()) copy(whole.view().block(t.rows, t.columns), t.values);
+    const ScopedAlarm alarm(comm, {[&] { return comm.rank() == comm.size() - 1; }});
+    EXPECT_THROW((void)a.factor(), Stop);
+    EXPECT_THROW(a.invert({0, order}), Stop);
+  }
+}
+
+TEST(SymmetricMatrix, KnowsWhatThirtyTwoBitsCanNumber) {
+  EXPECT_TRUE(SymmetricMatrix::addressable(46000, 1));
+  EXPECT_FALSE(SymmetricMatrix::addressable(46341, 1));  // The root of 2^31.
+  EXPECT_TRUE(SymmetricMatrix::addressable(180000, 16));
+  EXPECT_FALSE(SymmetricMatrix::addressable(185364, 16));
 }
 
 }  // namespace

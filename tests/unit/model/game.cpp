@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "deck.hpp"
+#include "support/deck.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/expr/system.hpp"
 
@@ -17,7 +17,7 @@ double defect(const std::string& deck) {
   for (const Equation& e : model.problem.equations)
     total += largest(at_exact(e.residual, model), domain);
   for (const Condition& c : model.problem.conditions) {
-    total += largest(at_exact(c.residual, model), domain, c.face);
+    total += largest(at_exact(c.residual, model), domain, c.face.end);
   }
   return total;
 }
@@ -25,8 +25,7 @@ double defect(const std::string& deck) {
 std::vector<std::string> conditions(const Problem& problem) {
   std::vector<std::string> list;
   list.reserve(problem.conditions.size());
-  for (const Condition& c : problem.conditions)
-    list.push_back(c.name + " " + problem.domain.text(c.face));
+  for (const Condition& c : problem.conditions) list.push_back(c.name + " " + c.face.name);
   return list;
 }
 
@@ -90,8 +89,8 @@ TEST(Game, TheMostSpecificWallKeyWins) {
     walls.x.MIN = Reflecting
     walls = absorbing
     walls.y = reflecting)");
-  const Game game = problem.game.value_or(Game{});
-  EXPECT_EQ(game.exits, (std::vector<Face>{{0, true}}));
+  const Game game = problem.populations[0].game.value_or(Game{});
+  EXPECT_EQ(problem.populations[0].exits, std::vector{face_at(problem.domain, {0, true})});
   EXPECT_FALSE(game.ergodic);
   EXPECT_TRUE(problem.constants.empty() && problem.constraints.empty());
   EXPECT_EQ(conditions(problem)[3], "absorption x.max");
@@ -126,14 +125,14 @@ TEST(Game, ADiscountLeavesTheMassAsTheOnlyConstraint) {
 
 TEST(Game, PlanningBlendsItsEndsAndFixesTheGaugeAtTheLast) {
   const Problem problem = problem_of(shipped("planning.ini"));
-  const Game game = problem.game.value_or(Game{});
+  const Game game = problem.populations[0].game.value_or(Game{});
   const Expr first = game.initial_density.value_or(0);
   const Expr last = game.terminal_density.value_or(0);
   EXPECT_LT(
       largest(pin(problem.fields[1].guess, 0, 0.25) - 0.75 * first - 0.25 * last, problem.domain),
       1e-14);
   ASSERT_EQ(problem.constraints.size(), 1);
-  EXPECT_EQ(problem.constraints[0].when, (Face{0, true}));
+  EXPECT_EQ(problem.constraints[0].when, (End{0, true}));
   EXPECT_EQ(problem.constraints[0].mean, problem.domain.volume() * last * Expr::field(0, 2));
   EXPECT_EQ(problem.fields.size(), 2);
 }
@@ -165,7 +164,6 @@ TEST(Game, TheLogarithmOfANarrowDensityDoesNotUnderflow) {
   EXPECT_LT(largest(problem.fields[1].guess + 100 * x * x + std::log(std::sqrt(M_PI / 100)),
                     problem.domain),
             1e-11);
-  EXPECT_EQ(problem.game.value_or(Game{}).coupling_slope, Expr(-3));
 }
 
 TEST(Game, KinksThatLeaveTheDriftContinuousAreAccepted) {
@@ -192,7 +190,7 @@ TEST(Continuation, AddsToTheViscosityInEitherForm) {
   for (const char* name : {"nonlocal.ini", "nonlocal_equations.ini"}) {
     const Problem problem = problem_of(shipped(name));
     for (int f = 0; f < 2; ++f) {
-      const Expr raised = substitute(problem.equations[f].residual, Expr::extra_viscosity(), 0.4);
+      const Expr raised = substitute(problem.equations[f].residual, Expr::parameter(0), 0.4);
       EXPECT_DOUBLE_EQ(partial(raised, Expr::probe({f, {0, 2}, {}})).as_number().value_or(0), -0.5);
     }
   }

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "deck.hpp"
+#include "support/deck.hpp"
 #include "throng/expr/calculus.hpp"
 
 namespace throng::testing {
@@ -166,7 +166,7 @@ TEST(Constraints, NonlinearOnesGetHiddenConstants) {
   EXPECT_EQ(problem.fields.size(), 1);
   ASSERT_EQ(problem.constants.size(), 3);
   ASSERT_EQ(problem.constraints.size(), 3);
-  for (const Constraint& c : problem.constraints) EXPECT_EQ(c.when, (Face{0, true}));
+  for (const Constraint& c : problem.constraints) EXPECT_EQ(c.when, (End{0, true}));
   const auto at_guess = [&](const Expr& leaf) {
     return leaf.op() == Op::probe ? Expr(2) : problem.constants[leaf.index()].guess;
   };

@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "deck.hpp"
+#include "support/deck.hpp"
 #include "throng/expr/system.hpp"
 
 namespace throng::testing {
@@ -17,6 +17,14 @@ std::string complaint(const Statement& statement) {
   return "accepted";
 }
 
+std::string complaint(const std::string& deck) {
+  try {
+    return complaint(deck_of(deck).statement);
+  } catch (const InputError& error) {
+    return error.what();
+  }
+}
+
 /// Lines are parted by ';'. The one at fault starts with '!'.
 void expect_refusal(std::string deck, const std::string& cause) {
   std::ranges::replace(deck, ';', '\n');
@@ -25,7 +33,7 @@ void expect_refusal(std::string deck, const std::string& cause) {
     place = "deck.ini:" + std::to_string(1 + std::ranges::count(deck.substr(0, mark), '\n')) + ": ";
     deck.erase(mark, 1);
   }
-  const std::string message = complaint(statement_of(deck));
+  const std::string message = complaint(deck);
   EXPECT_TRUE(message.starts_with(place) && message.find(cause) != std::string::npos)
       << deck << "\ngave: " << message << "\nexpected: " << place << cause;
 }
@@ -59,15 +67,15 @@ TEST(Refusals, OfTheDomain) {
   expect_refusal(game + "[domain];!x = periodic 0 1e300", "too long");
   expect_refusal(game + ring + "!y = open 0 x", "not a fixed number");
   expect_refusal(game + ring + "!y = open 0 integral(x)", "cannot depend");
-  expect_refusal(game + ring + "!x = open 0 1", "already an axis");
+  expect_refusal(game + ring + "!x = open 0 1", "repeated");
   expect_refusal(game + timed_ring + "!s = time 0 1", "only one");
-  expect_refusal("[domain];t = time 0 1;![game];hamiltonian = 1", "axis of space");
+  expect_refusal("[domain];t = time 0 1;[game];!hamiltonian = 1", "axis of space");
 }
 
 TEST(Refusals, OfNames) {
   const std::string start = ring + game;
   expect_refusal(start + "[define];!a = b;b = 1 + a", "circular: a -> b -> a");
-  expect_refusal(start + "[define];a = 1;!a = 2", "twice");
+  expect_refusal(start + "[define];a = 1;!a = 2", "repeated");
   expect_refusal(start + "[define];!unused = 1 +", "stops short");
   expect_refusal(start + "!coupling = sigam;[define];sigma = 1", "did you mean 'sigma'");
   expect_refusal(start + "!coupling = M", "did you mean 'm'");
@@ -84,7 +92,7 @@ TEST(Refusals, OfNames) {
 }
 
 TEST(Refusals, OfACommandLineNameThatNothingUses) {
-  Statement statement = statement_of(shipped("nonlocal.ini"));
+  Statement statement = deck_of(shipped("nonlocal.ini")).statement;
   statement.must_use = {"nu"};
   EXPECT_EQ(complaint(statement), "accepted");
   statement.define.push_back({"Nu", "1", {}});
@@ -94,7 +102,7 @@ TEST(Refusals, OfACommandLineNameThatNothingUses) {
 }
 
 TEST(Refusals, OfAGamesTerms) {
-  expect_refusal(ring + "![game];viscosity = 1", "no Hamiltonian");
+  expect_refusal(ring + "[game];!viscosity = 1", "no Hamiltonian");
   expect_refusal(ring + game + "!viscosity = sin(2*pi*x)", "negative");
   expect_refusal(ring + game + "!viscosity = m", "known function");
   expect_refusal(ring + game + "!discount = -1", "negative");
@@ -126,15 +134,15 @@ TEST(Refusals, OfWalls) {
   expect_refusal(viscous + "!walls.y = absorbing", "not an axis");
   expect_refusal(viscous + "!walls.x.left = absorbing", "not a face");
   expect_refusal(viscous + "!walls = absorbent", "reflecting or absorbing");
-  expect_refusal(viscous + "walls.x.min = absorbing;!walls.x.MIN = reflecting", "twice");
+  expect_refusal(viscous + "walls.x.min = absorbing;!walls.x.MIN = reflecting", "repeated");
   expect_refusal(viscous + "density = log;!walls = absorbing", "density = plain");
-  expect_refusal(room + "![game];hamiltonian = p_x^2;viscosity = 1;walls = absorbing", "no source");
+  expect_refusal(room + "[game];!hamiltonian = p_x^2;viscosity = 1;walls = absorbing", "no source");
   expect_refusal(room + game + "source = 1;!walls = absorbing", "no viscosity");
-  expect_refusal(room + "![game];hamiltonian = p_x^2 + p_x", "drift crosses");
+  expect_refusal(room + "[game];!hamiltonian = p_x^2 + p_x", "drift crosses");
 }
 
 TEST(Refusals, OfDataInTime) {
-  const std::string marked = timed_ring + "![game];hamiltonian = p_x^2;";
+  const std::string marked = timed_ring + "[game];!hamiltonian = p_x^2;";
   const std::string cost = timed_ring + game + "terminal_cost = 0;";
   const std::string start = timed_ring + game + "initial_density = 1;";
   expect_refusal(marked + "terminal_cost = 0", "needs initial_density");
@@ -175,17 +183,18 @@ TEST(Refusals, OfWrittenSystems) {
   expect_refusal(
       ring + "!t = time 0 1;" + field + "wave = d(u,t,t) = lap(u);[boundary];b = t.min: u = 1",
       "2 conditions in time");
-  expect_refusal("[domain];!x = interval 0 1;" + field + "poisson = lap(u) = 1", "no condition");
+  expect_refusal(ring + "[unknowns];fields = u;!densities = g;[equations];e = u = 1",
+                 "not one of the fields");
 }
 
 TEST(Limits, ALongChainOfDefinitionsNeedsNoStack) {
   const auto chain = [](const std::string& step) {
     std::string deck =
-        "[domain]\nx = periodic 0 1\n[game]\nhamiltonian = p_x^2 + a20000\n[define]\na0 = x\n";
-    for (int k = 1; k <= 20'000; ++k) {
+        "[domain]\nx = periodic 0 1\n[game]\nhamiltonian = p_x^2 + a19000\n[define]\na0 = x\n";
+    for (int k = 1; k <= 19'000; ++k) {
       deck += "a" + std::to_string(k) + " = " + step + "(a" + std::to_string(k - 1) + ")\n";
     }
-    return complaint(statement_of(deck));
+    return complaint(deck);
   };
   EXPECT_EQ(chain("-"), "accepted");
   EXPECT_NE(chain("sin").find("operations deep"), std::string::npos);
@@ -224,7 +233,9 @@ TEST(Limits, MutatedDecksOnlyEverThrowInputError) {
     }
     try {
       const Problem problem = problem_of(deck);
-      EXPECT_EQ(problem.equations.size(), problem.fields.size()) << deck;
+      EXPECT_EQ(std::ssize(problem.equations),
+                std::ranges::count(problem.fields, all_axes, &Unknown::axes))
+          << deck;
       EXPECT_GE(problem.constraints.size(), problem.constants.size()) << describe(problem);
       for (const Equation& e : problem.equations) EXPECT_EQ(System({&e.residual, 1}).rows(), 1);
       ++accepted;

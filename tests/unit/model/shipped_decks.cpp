@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "deck.hpp"
+#include "support/deck.hpp"
 #include "throng/expr/system.hpp"
 
 namespace throng::testing {
@@ -24,22 +24,24 @@ TEST(ShippedDecks, BuildAndDescribeThemselvesAsDecks) {
     const Problem problem = problem_of(shipped(file.path().filename()));
     EXPECT_LT(problem.data_error, 1e-9);
     const std::string text = describe(problem);
-    if (text.find("...") != std::string::npos) continue;  // A line was too long to print.
     const Problem again = problem_of(text);
     EXPECT_EQ(again.domain, problem.domain);
-    EXPECT_EQ(again.fields.size(), problem.fields.size());
+    // A moment is written as a field of its own, whose integral is hidden again.
+    const auto moments =
+        std::ranges::count_if(problem.fields, [](const Unknown& f) { return f.axes != all_axes; });
+    EXPECT_EQ(again.fields.size(), problem.fields.size() + moments);
     EXPECT_EQ(again.conditions.size(), problem.conditions.size());
     EXPECT_EQ(again.constraints.size(), problem.constraints.size());
     ++count;
   }
-  EXPECT_GE(count, 8);
+  EXPECT_GE(count, 15);
 }
 
 TEST(ShippedDecks, TheNonlocalGameHasNineOperatorsInEitherForm) {
   for (const char* name : {"nonlocal.ini", "nonlocal_equations.ini"}) {
     const Problem problem = problem_of(shipped(name));
     EXPECT_EQ(interior(problem).operators().size(), 9) << name;
-    EXPECT_DOUBLE_EQ(problem.viscosity, 0.1);
+    EXPECT_DOUBLE_EQ(problem.viscosity(), 0.1);
   }
 }
 

@@ -7,9 +7,6 @@
 namespace throng {
 namespace {
 
-constexpr std::array every_kernel{KernelKind::gaussian, KernelKind::matern52, KernelKind::matern72,
-                                  KernelKind::matern92};
-
 double kernel_at(const AxisKernel& kernel, int order, double r) {
   Matrix out(1, order + 1);
   kernel.derivatives({&r, 1}, out);
@@ -23,12 +20,12 @@ double bessel_matern(double nu, double length, double r) {
   return std::pow(2, 1 - nu) / std::tgamma(nu) * std::pow(s, nu) * std::cyl_bessel_k(nu, s);
 }
 
-double defined_kernel(const Axis& axis, KernelKind kind, double sigma, double r) {
+double defined_kernel(const Axis& axis, const KernelKind& kind, double sigma, double r) {
   const double turn = 2 * std::numbers::pi / axis.length();
-  if (kind == KernelKind::gaussian) {
+  if (kind.name == "gaussian") {
     return std::exp((axis.periodic() ? std::cos(turn * r) - 1 : -r * r) / (sigma * sigma));
   }
-  const double nu = smoothness(kind) + 0.5;
+  const double nu = kind.smoothness + 0.5;
   if (!axis.periodic()) return bessel_matern(nu, sigma, r);
   const auto images = [&](double at) {
     double sum = 0;
@@ -38,12 +35,13 @@ double defined_kernel(const Axis& axis, KernelKind kind, double sigma, double r)
   return images(r) / images(0);
 }
 
-void for_each_axis_kernel(const std::function<void(const Axis&, KernelKind, double)>& check) {
+void for_each_axis_kernel(
+    const std::function<void(const Axis&, const KernelKind&, double)>& check) {
   for (const Axis& axis : {numeric::circle, numeric::interval}) {
-    for (const KernelKind kind : every_kernel) {
+    for (const KernelKind& kind : kernel_kinds()) {
       for (const double sigma : {0.4, 3.0}) {
         SCOPED_TRACE(testing::Message()
-                     << axis.name << ", kind " << static_cast<int>(kind) << ", sigma " << sigma);
+                     << axis.name << ", kind " << kind.name << ", sigma " << sigma);
         check(axis, kind, sigma);
       }
     }
@@ -51,8 +49,8 @@ void for_each_axis_kernel(const std::function<void(const Axis&, KernelKind, doub
 }
 
 TEST(AxisKernel, ValuesFollowTheDefinition) {
-  for_each_axis_kernel([](const Axis& axis, KernelKind kind, double sigma) {
-    const auto kernel = make_axis_kernel(axis, kind, sigma);
+  for_each_axis_kernel([](const Axis& axis, const KernelKind& kind, double sigma) {
+    const auto kernel = kind.make(axis, sigma);
     for (const double r : {-3.4, -1.5, -0.2, 0.0, 1e-9, 0.7, 2.9, 3.0, 7.1}) {
       EXPECT_NEAR(kernel_at(*kernel, 0, r), defined_kernel(axis, kind, sigma, r), 1e-12) << r;
     }
@@ -60,9 +58,9 @@ TEST(AxisKernel, ValuesFollowTheDefinition) {
 }
 
 TEST(AxisKernel, EachDerivativeIsTheSlopeOfTheLast) {
-  for_each_axis_kernel([](const Axis& axis, KernelKind kind, double sigma) {
-    const auto kernel = make_axis_kernel(axis, kind, sigma);
-    for (int order = 1; order <= 2 * std::min(smoothness(kind), 4); ++order) {
+  for_each_axis_kernel([](const Axis& axis, const KernelKind& kind, double sigma) {
+    const auto kernel = kind.make(axis, sigma);
+    for (int order = 1; order <= 2 * std::min(kind.smoothness, 4); ++order) {
       const double size = std::abs(kernel_at(*kernel, order + order % 2, 0));
       const numeric::Curve<double> lower = [&](double r) {
         return kernel_at(*kernel, order - 1, r);
@@ -80,8 +78,8 @@ TEST(AxisKernel, EachDerivativeIsTheSlopeOfTheLast) {
 }
 
 TEST(AxisKernel, IntegralsMatchQuadrature) {
-  for_each_axis_kernel([](const Axis& axis, KernelKind kind, double sigma) {
-    const auto kernel = make_axis_kernel(axis, kind, sigma);
+  for_each_axis_kernel([](const Axis& axis, const KernelKind& kind, double sigma) {
+    const auto kernel = kind.make(axis, sigma);
     for (const double x : {axis.low, axis.low + 0.3, axis.high}) {
       const numeric::Curve<double> k = [&](double y) { return kernel_at(*kernel, 0, x - y); };
       const double sum =

@@ -7,9 +7,9 @@
 #include <functional>
 #include <numbers>
 
+#include "throng/approx/domain.hpp"
 #include "throng/base/random.hpp"
 #include "throng/expr/operator.hpp"
-#include "throng/model/domain.hpp"
 
 namespace throng::numeric {
 

@@ -9,7 +9,7 @@ namespace {
 
 struct KernelCase {
   Domain domain;
-  std::vector<KernelKind> kinds;
+  std::vector<std::string> kinds;
   std::vector<double> lengthscales;
   double tolerance;  ///< Differences and series converge slowly on a Matern kernel.
   std::vector<Operator> operators = numeric::some_operators(domain);
@@ -23,14 +23,17 @@ struct KernelCase {
 
 std::vector<KernelCase> kernel_cases() {
   using namespace numeric;
-  using enum KernelKind;
-  return {{{{circle}}, {gaussian}, {0.8}, 1e-5},
-          {{{circle}}, {matern92}, {1.5}, 1e-4},
-          {{{interval}}, {matern72}, {1.5}, 1e-3},
-          {{{circle, long_circle}}, {gaussian, gaussian}, {0.9, 0.6}, 1e-5},
-          {{{interval, circle}}, {gaussian, gaussian}, {0.7, 1}, 1e-5},
-          {{{time_axis, interval}}, {matern92, gaussian}, {1, 0.7}, 1e-5},
-          {{{circle, time_axis, long_circle}}, {gaussian, gaussian, gaussian}, {1, 0.8, 1}, 1e-5}};
+  using Names = std::vector<std::string>;
+  return {{{{circle}}, {"gaussian"}, {0.8}, 1e-5},
+          {{{circle}}, {"matern92"}, {1.5}, 1e-4},
+          {{{interval}}, {"matern72"}, {1.5}, 1e-3},
+          {{{circle, long_circle}}, Names{"gaussian", "gaussian"}, {0.9, 0.6}, 1e-5},
+          {{{interval, circle}}, Names{"gaussian", "gaussian"}, {0.7, 1}, 1e-5},
+          {{{time_axis, interval}}, Names{"matern92", "gaussian"}, {1, 0.7}, 1e-5},
+          {{{circle, time_axis, long_circle}},
+           {"gaussian", "gaussian", "gaussian"},
+           {1, 0.8, 1},
+           1e-5}};
 }
 
 /// Operator p at point i of x and operator q at point j of y, on the kernel's plain values.

@@ -18,14 +18,15 @@ struct Shift : Multiplier {
   explicit Shift(Domain on) : domain(std::move(on)) {}
   [[nodiscard]] Complex symbol(std::span<const int> wave) const override {
     int sum = 0;
-    for (int a = 0; a < domain.size(); ++a) sum += domain[a].spatial() ? wave[a] : 0;
+    for (int a = 0; a < domain.size(); ++a) sum += wave[a];
     return std::polar(1.0, 0.2 * pi * sum);
   }
   [[nodiscard]] std::string text(const std::string& argument) const override { return argument; }
   Domain domain;
 };
 
-/// `op` applied to the product of exp(t) and of 2 + sin(angle + a) + cos(2 angle) along axes a.
+/// `op` applied to the product of 2 + sin(angle + a) + cos(2 angle) along periodic axes a, and of
+/// exp(x) along the others.
 double truth(const Domain& domain, const Operator& op, ConstMatrixView points, Index i) {
   double sum = 0;
   for (const MultiIndex& term : op.terms) {
@@ -37,6 +38,9 @@ double truth(const Domain& domain, const Operator& op, ConstMatrixView points, I
       const int p = term[a];
       if (!domain[a].spatial()) {
         product *= std::exp(points(i, a));
+      } else if (!domain[a].periodic()) {
+        product *= op.filter.integral ? std::exp(domain[a].high) - std::exp(domain[a].low)
+                                      : std::exp(points(i, a));
       } else if (op.filter.integral) {
         product *= 2 * domain[a].length();
       } else {
@@ -58,6 +62,7 @@ std::vector<Case> cases() {
   const Axis t{"t", AxisKind::time, -0.5, 1};
   const Axis x{"x", AxisKind::periodic, -1, 2};
   const Axis y{"y", AxisKind::periodic, 0, 5};
+  const Axis w{"w", AxisKind::interval, -1, 0.5};
   return {{{{x}}, {4}},
           {{{x}}, {401}},
           {{{t, x}}, {16, 5}},
@@ -66,7 +71,10 @@ std::vector<Case> cases() {
           {{{x, y}}, {180, 800}},
           {{{t, x, y}}, {16, 5, 6}},
           {{{x, t, y}}, {4, 16, 5}},
-          {{{x, y, x}}, {5, 4, 6}}};
+          {{{x, y, x}}, {5, 4, 6}},
+          {{{w}}, {16}},
+          {{{w, t, w}}, {15, 16, 17}},
+          {{{x, w, t, y}}, {4, 15, 15, 6}}};
 }
 
 std::shared_ptr<const Field> fit(const Comm& comm, const Case& c) {
@@ -85,7 +93,7 @@ std::vector<Operator> operators(const Domain& domain) {
   all[2].terms.assign(axes, MultiIndex(axes));
   for (int a = 0; a < axes; ++a) all[2].terms[a][a] = 2;
   all[3].filter.integral = true;
-  all[4].filter.multipliers = {std::make_shared<Shift>(domain)};
+  if (domain.periodic_space()) all[4].filter.multipliers = {std::make_shared<Shift>(domain)};
   return all;
 }
 
@@ -97,7 +105,7 @@ void expect_truth(const Domain& domain, const Matrix& points, const Matrix& foun
       worst = std::max(worst, std::abs(found(i, o) - truth(domain, ops[o], points, i)));
     }
   }
-  EXPECT_LT(worst, 2e-9);
+  EXPECT_LT(worst, domain.periodic_space() ? 2e-9 : 1e-7);
 }
 
 Matrix scattered(const Comm& comm, const Domain& domain) {
@@ -135,20 +143,17 @@ TEST(Series, AppliesOperatorsOnShiftedGrids) {
   }
 }
 
-TEST(Series, PassesThroughValuesGivenInAnyOrder) {
+TEST(Series, PassesThroughItsValues) {
   const Comm comm;
   for (const Case& c : cases()) {
     const Grid grid = series_grid(c.domain, c.counts);
     const auto noise = [](Index i) { return std::sin(static_cast<double>(i * i % 101)); };
-    std::vector<Index> numbers;
+    const Range mine = comm.share(grid.size());
     std::vector<double> values;
-    for (Index i = grid.size() - 1 - comm.rank(); i >= 0; i -= comm.size()) {
-      numbers.push_back(i);
-      values.push_back(noise(i));
-    }
+    for (Index i = mine.begin; i < mine.end; ++i) values.push_back(noise(i));
     const Operator value = Operator::value(0, c.domain.size());
     const Matrix found =
-        interpolate_series(comm, c.domain, c.counts, numbers, values)->sample({&value, 1}, grid);
+        interpolate_series(comm, c.domain, c.counts, values)->sample({&value, 1}, grid);
     double worst = 0;
     for (Index i = 0; i < found.rows(); ++i) {
       worst = std::max(worst, std::abs(found(i, 0) - noise(comm.share(grid.size()).begin + i)));
@@ -179,8 +184,9 @@ TEST(Series, RefusesDamagedRecords) {
   const Record good = fit(comm, c)->save();
   const std::vector<std::function<void(Record&)>> damages{
       [](Record& r) { r.arrays.erase("coefficients"); },
-      [](Record& r) { r.arrays["degrees"].values[1] += 1; },
-      [](Record& r) { r.arrays["degrees"].values.assign(3, 1e7); },
+      [](Record& r) { r.arrays["degrees_1"].values[0] += 1; },
+      [](Record& r) { r.arrays["degrees_0"].values.assign(3, 1e7); },
+      [](Record& r) { r.arrays["cuts_0"].values[1] = 0.5; },
       [](Record& r) { r.arrays["coefficients"].shape.clear(); },
       [](Record& r) { r.arrays["coefficients"].values.pop_back(); },
       [](Record& r) { r.arrays["coefficients"].values[0] = NAN; },

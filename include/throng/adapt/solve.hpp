@@ -1,0 +1,92 @@
+/// From a problem and its options to a solution whose error is known.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "throng/scheme/scheme.hpp"
+
+namespace throng {
+
+enum class Status : std::uint8_t { converged, inaccurate, diverged, interrupted };
+
+struct Step {
+  int level = 0;      ///< Counts the discretisations tried.
+  int iteration = 0;  ///< Counts steps over the whole run.
+  double loss = 0;
+  double change = 0;  ///< The relative size of the full step.
+  double length = 1;
+  int linear_iterations = 0;
+  double seconds = 0;  ///< Since the solve began.
+};
+
+/// Enough to go on with a run, on any number of ranks.
+struct Checkpoint {
+  Solution current;
+  std::optional<Solution> previous;  ///< The last level that finished.
+  std::optional<Record> progress;    ///< Without it, `current` is only a first guess.
+  std::vector<Step> history;
+};
+
+/// How a run talks to its surroundings. Every rank makes every call, apart from poll().
+class Observer {
+ public:
+  enum class Request : std::uint8_t { none, checkpoint, stop };
+
+  virtual ~Observer() = default;
+  /// A new level, stage or phase begins.
+  virtual void announce(const std::string& /*text*/) {}
+  virtual void stepped(const Step& /*step*/) {}
+  /// Asked at any time, so it must be quick and not communicate. The strongest request of any
+  /// rank wins; `stop` saves first.
+  virtual Request poll() { return Request::none; }
+  virtual void save(const Checkpoint& /*checkpoint*/) {}
+};
+
+struct Diagnostics {
+  /// At fresh points, the largest residual of each equation over the size of its terms.
+  std::map<std::string, double> residuals;
+  /// For games: the mass at the start; the largest change in time that sources and exits do not
+  /// explain; the mass that has left by the end; the lowest density; the highest density at the
+  /// edge of an open window, over the highest of all.
+  std::optional<double> mass, mass_drift, mass_exited, min_density, edge_density;
+  /// The relative error within the layers at the ends of time that the estimate leaves out.
+  std::optional<double> layer_error;
+};
+
+struct Outcome {
+  Status status = Status::diverged;
+  std::string message;  ///< Unless converged: why not, and what to change.
+  std::optional<Solution> solution;
+  Sizes sizes;
+  Options choices;  ///< Options that repeat the last level as one fixed solve.
+  std::vector<Step> history;
+  double error_estimate = 0;                      ///< The largest of the next; may be infinite.
+  std::map<std::string, double> error_estimates;  ///< Relative, for each field and constant.
+  Diagnostics diagnostics;
+  std::vector<std::string> notes;
+  std::set<std::string> flags;           ///< Codes for scripts, each with a note or a warning.
+  double seconds = 0;                    ///< Up to the last step, without the closing estimate.
+  std::optional<Checkpoint> checkpoint;  ///< At the last step, should the output be stopped.
+};
+
+/// That of a run which a stop cut short, after its first step or before.
+Outcome stopped_outcome(const Stop& stop, bool started);
+
+/// Collective. The first discretisation that solve() would try. Throws InputError if the options
+/// do not suit the problem or it does not fit in memory.
+Sizes preview(const Comm& comm, const Registry& registry, const Problem& problem,
+              const Options& options);
+
+/// Collective. `start` may come from another deck if it has no progress: unknowns match by name.
+/// limits.time counts from `began`.
+Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem,
+              const Options& options, Profile& profile, Observer& observer,
+              const std::optional<Checkpoint>& start = std::nullopt,
+              Clock::time_point began = Clock::now());
+
+}  // namespace throng
