@@ -48,7 +48,7 @@ def cholesky(order: int, ranks: int) -> Cost:
     copies, broadcasts = (columns - 1, 1) if rows == 1 else (rows + columns - 1, 4)
     solves = 4 * panels * (rows + columns - 2)
     return Cost(order**3 / 3, copies * order**2 / 2, broadcasts * panels * (ranks - 1) + solves,
-                0 if rows == 1 else order * tile**2 / 3 + order**2 * tile / (2 * rows))
+                0 if ranks == 1 else order * tile**2 / 3 + order**2 * tile / (2 * rows))
 
 
 def gp_reduced(points: int, ranks: int) -> Cost:
@@ -73,7 +73,7 @@ def tsqr_grid(rows: int, columns: int, block: int, ranks: int) -> tuple[int, int
 
 def ff_reduced(points: int, columns: int, ranks: int) -> Cost:
     rows = 2 * points
-    block, panel = (64, 520) if columns >= 1500 else (32, 776)
+    block, panel = (128, 520) if columns >= 1500 else (64, 776)
     height, width = tsqr_grid(rows, columns, block, ranks)
     blocks, shipments = ceil(columns / block), ceil(columns / 512)
     merge = 2 * columns**3 / 3
@@ -83,16 +83,18 @@ def ff_reduced(points: int, columns: int, ranks: int) -> Cost:
     tree = Cost((height - 1) * merge, (height - 1) * width * columns**2 / 2,
                 (height - 1) * shipments * (width + (width - 1) * blocks / 2),
                 (log2(height) - (height - 1) / height) * merge / width)
-    return fold + tree + collectives(blocks, columns, width) + collectives(30, 6 * columns, ranks)
+    return fold + tree + collectives(blocks, columns, width) + collectives(30, 8 * columns, ranks)
 
 
 def fft(side: int, basis: float, ranks: int) -> Cost:
     """One GMRES iteration on side^3 points, against `basis` earlier vectors."""
     points, transforms = side**3, 10
-    busy = min(ranks, side)
+    # Slabs take one exchange among all ranks. Pencils take two, each within a row or a column.
+    exchanges, partners = (1, ranks) if ranks <= side else (2, isqrt(ranks))
     flops = transforms * 2.5 * points * log2(points) + (8 * basis + 80) * points
-    return Cost(flops, transforms * points * (1 - 1 / busy), transforms * busy * (busy - 1),
-                flops / busy - flops / ranks) + collectives(2, 2 * basis, ranks)
+    moves = transforms * exchanges
+    return (Cost(flops, moves * points * (1 - 1 / partners), moves * ranks * (partners - 1))
+            + collectives(4, 2 * basis, ranks))
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,7 @@ def check(throng: Path, rank_counts: list[int]) -> str:
 
 def project(options: argparse.Namespace) -> str:
     cases: list[tuple[str, float, Callable[[int], Cost]]] = [
-        ("GP `reduced`, M = 100,000", options.dense, lambda ranks: gp_reduced(100_000, ranks)),
+        ("GP `reduced`, M = 100,000", options.dense, lambda ranks: gp_reduced(10**5, ranks)),
         ("FF `reduced`, M = 10⁷, N = 10,000", options.dense,
          lambda ranks: ff_reduced(10**7, 10**4, ranks)),
         ("`full`, M = 20,000", options.dense, lambda ranks: full(20_000, ranks)),

@@ -20,4 +20,4 @@ export THRONG_REQUEUES=${THRONG_REQUEUES:-20}
 # export SBATCH_ACCOUNT=${SBATCH_ACCOUNT:-project}
 # export SBATCH_PARTITION=${SBATCH_PARTITION:-compute}
 # export SBATCH_TIMELIMIT=${SBATCH_TIMELIMIT:-04:00:00}
-# export SBATCH_SIGNAL=${SBATCH_SIGNAL:-B:USR1@600}  # Longer than a step and a checkpoint, plus 60 s.
+# export SBATCH_SIGNAL=${SBATCH_SIGNAL:-B:USR1@600}  # Longer than a checkpoint takes, plus 60 s.

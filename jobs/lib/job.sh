@@ -76,11 +76,12 @@ solve_or_resume() {
 
 # check_allocation RANKS...: before any run, so that a study does not fail half way.
 check_allocation() {
-  local count
+  local count tasks
+  tasks=$(allocated_tasks)
   for count in "$@"; do
     check_ranks "$count"
-    ((count <= ${SLURM_NTASKS:-count})) ||
-      fail 2 "the job has $SLURM_NTASKS tasks, too few for $count ranks; give sbatch --ntasks"
+    ((count <= ${tasks:-count})) ||
+      fail 2 "the job has $tasks tasks, too few for $count ranks; give sbatch --ntasks"
   done
 }
 

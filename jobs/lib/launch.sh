@@ -27,9 +27,22 @@ check_ranks() {
   [[ $1 =~ ^[1-9][0-9]{0,6}$ ]] || fail 2 "'$1' is not a number of ranks; give one such as 4"
 }
 
+# The tasks that SLURM has granted on all nodes; nothing outside a job. Under `--nodes` alone it
+# sets no SLURM_NTASKS, but always lists the nodes' tasks, as "32(x3),16".
+allocated_tasks() {
+  local runs run total=0
+  IFS=, read -ra runs <<<"${SLURM_NTASKS:-${SLURM_TASKS_PER_NODE:-${SLURM_JOB_CPUS_PER_NODE:-}}}"
+  for run in "${runs[@]}"; do
+    [[ $run =~ ^([0-9]+)(\(x([0-9]+)\))?$ ]] || return 0
+    total=$((total + BASH_REMATCH[1] * ${BASH_REMATCH[3]:-1}))
+  done
+  ((total == 0)) || echo $total
+}
+
 # Sets `ranks`.
 choose_ranks() {
-  ranks=${THRONG_RANKS:-${SLURM_NTASKS:-$(usable_cores)}}
+  ranks=${THRONG_RANKS:-$(allocated_tasks)}
+  ranks=${ranks:-$(usable_cores)}
   check_ranks "$ranks"
 }
 
@@ -46,11 +59,21 @@ find_python() {
 }
 
 # Lets Open MPI run as root and on more ranks than cores, and leaves the messages to Throng.
+# Version 4 reads the OMPI variables, and version 5 the PRTE ones.
 prepare_mpi() {
   export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
   export OMPI_MCA_rmaps_base_oversubscribe=${OMPI_MCA_rmaps_base_oversubscribe:-true}
   export OMPI_MCA_orte_execute_quiet=${OMPI_MCA_orte_execute_quiet:-1}
-  export OPENBLAS_NUM_THREADS=${OPENBLAS_NUM_THREADS:-${OMP_NUM_THREADS:-1}}
+  export PRTE_MCA_rmaps_default_mapping_policy=${PRTE_MCA_rmaps_default_mapping_policy:-:oversubscribe}
+  export PRTE_MCA_prte_execute_quiet=${PRTE_MCA_prte_execute_quiet:-$OMPI_MCA_orte_execute_quiet}
+  # Every threaded BLAS falls back on this one, and one built for OpenMP reads no other.
+  export OMP_NUM_THREADS=${OMP_NUM_THREADS:-${OPENBLAS_NUM_THREADS:-1}}
+}
+
+# Open MPI 5 takes every exit code but 0 for a crash, and no setting keeps it from saying so.
+drop_exit_notice() {
+  trap '' USR1 TERM HUP INT
+  exec sed -uE '/^-{70,}$/{N;/processes exited with non-zero status/{:more;N;/-{70,}$/!bmore;d}}' >&2
 }
 
 stop_signal=
@@ -60,7 +83,7 @@ launched=
 on_stop_signal() {
   if [[ -z $stop_signal ]]; then
     stop_time=$SECONDS
-    echo "throng: SIG$1: stopping after this step, with a checkpoint" >&2
+    echo "throng: SIG$1: stopping, with a checkpoint" >&2
   elif [[ $1 == INT && -n $launched ]] && ((SECONDS > stop_time + 1)); then
     kill -HUP "$launched" 2>/dev/null || true
   fi
@@ -77,7 +100,8 @@ launch() {
     fail 1 "${launcher[0]} is missing; load an MPI module, or name a launcher in THRONG_MPIRUN"
   # Should this shell be killed outright, the ranks must not run on.
   if setpriv --pdeathsig HUP true 2>/dev/null; then guards+=(setpriv --pdeathsig HUP); fi
-  # SLURM sends SIGTERM to every process of a job, the launcher too.
+  # SLURM sends SIGTERM to every process of a job, the launcher too. srun hears it even so, and asks
+  # for its tasks to be killed; but SLURM gives those of a cancelled job until KillWait.
   if env --block-signal=TERM true 2>/dev/null; then guards+=(env --block-signal=TERM); fi
   for name in USR1 TERM HUP INT; do
     # shellcheck disable=SC2064
@@ -91,9 +115,13 @@ launch() {
   # It and the ranks ignore SIGUSR1 until they can handle it, so the signal is repeated.
   set -m
   (
-    trap '' USR1
-    export OMPI_MCA_orte_tmpdir_base=$session
-    exec "${guards[@]}" "${launcher[@]}" -n "$1" sh -c 'trap "" USR1; exec "$@"' sh "${@:2}"
+    trap '' USR1 TERM
+    export OMPI_MCA_orte_tmpdir_base=$session PRTE_MCA_prte_tmpdir_base=$session
+    if [[ ${PRTE_MCA_prte_execute_quiet:-0} != 0 && ${launcher[0]##*/} == mpi* &&
+      $("${launcher[0]}" --version 2>&1) =~ Open\ MPI\)\ [5-9] ]]; then
+      exec 2> >(drop_exit_notice)
+    fi
+    exec "${guards[@]}" "${launcher[@]}" -n "$1" sh -c 'trap "" USR1 TERM; exec "$@"' sh "${@:2}"
   ) </dev/null &
   launched=$!
   set +m
@@ -116,11 +144,11 @@ launch() {
   return "$code"
 }
 
-# Whether a solve with this exit code left a solution.
+# Whether a solve with this exit code came to its end. Time may have run out before it had anything.
 has_solution() { (($1 == 0 || $1 == 3)); }
 
 # draw PROGRAM FOLDER: never fails, since the solve has not.
 draw() {
-  [[ ${THRONG_PLOT:-1} != 0 && -z $stop_signal ]] || return 0
+  [[ ${THRONG_PLOT:-1} != 0 && -z $stop_signal && -f $2/solution.h5 ]] || return 0
   "$1" plot -- "$2" || echo "warning: the result is whole, but it could not be drawn" >&2
 }

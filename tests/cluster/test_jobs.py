@@ -60,6 +60,15 @@ class Mpirun(Jobs):
         self.finish(run, 75)
         self.assertIn("checkpoint.h5", self.files())
 
+    def test_the_tasks_of_every_node_count(self):
+        command = ["bash", "-c", 'source "$0"; choose_ranks; echo $ranks', JOBS / "lib/launch.sh"]
+        for variables, ranks in [
+            ({"SLURM_TASKS_PER_NODE": "32(x3),16,8(x2)", "SLURM_JOB_CPUS_PER_NODE": "64(x6)"}, 128),
+            ({"SLURM_JOB_CPUS_PER_NODE": "64(x6)"}, 384),
+            ({"SLURM_NTASKS": "5", "SLURM_TASKS_PER_NODE": "3,3"}, 5),
+        ]:
+            self.assertEqual(int(self.finish(self.start(command, **variables))), ranks)
+
     def test_bad_arguments_are_refused_before_any_run(self):
         for words, cause in [
             (("strong", GAME, 1, "two"), "'two' is not a number of ranks"),
@@ -88,10 +97,10 @@ class Slurm(Jobs):
     def wait_for_state(self, job, state):
         self.wait_for(lambda: f"JobState={state}" in self.ask("scontrol", "show", "job", job))
 
-    def begin_slow_solve(self):
+    def begin_slow_solve(self, **environment):
         words = (*SLOW[:-1], "--solver.step=0.04")  # A signal takes longer through SLURM.
         command = ["sbatch", "--parsable", "--ntasks=2", JOBS / "solve.sbatch", *words]
-        job = self.finish(self.start(command)).strip()
+        job = self.finish(self.start(command, **environment)).strip()
         self.out = self.home / f"results/nonlocal-solve-{job}"
         self.wait_for(lambda: "step   1" in self.log())
         return job
@@ -118,8 +127,19 @@ class Slurm(Jobs):
         self.assertEqual(self.log().count("step   1 "), 1)
         self.assertAlmostEqual(self.summary()["constants"]["Hbar"], HBAR, 8)
 
+    def test_nodes_alone_give_a_rank_to_each_of_their_cores(self):
+        command = ["sbatch", "--wait", "--nodes=1", "--exclusive", JOBS / "solve.sbatch", GAME]
+        self.finish(self.start([*command, "--output.dir", self.out]))
+        self.assertEqual(self.summary()["ranks"], 4)
+
     def test_a_cancelled_job_leaves_a_checkpoint_and_is_not_requeued(self):
-        job = self.begin_slow_solve()
+        self.cancel(self.begin_slow_solve())
+
+    def test_so_does_one_that_srun_launched(self):
+        self.cancel(self.begin_slow_solve(THRONG_MPIRUN="srun --mpi=pmix"))
+        self.assertEqual(self.summary()["ranks"], 2)
+
+    def cancel(self, job):
         self.ask("scancel", job)
         self.wait_for_state(job, "CANCELLED")
         self.assertEqual(set(self.files()), {"checkpoint.h5", "summary.json"}, self.log())
