@@ -15,12 +15,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from limits import limits
+from peers import peers
 from rows import LARGE, STANDARD, Groups, Row
 from runner import ROOT, BenchError, Runner
+from walls import counts, walls
 
 
 def parse_arguments() -> tuple[argparse.Namespace, Groups]:
-    groups = STANDARD | LARGE
+    usual = STANDARD | {"walls": walls}
+    groups = usual | LARGE | {"counts": counts, "limits": limits, "peers": peers}
     parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME",
                         help=f"large, for every row; or only some of: {', '.join(groups)}")
@@ -39,7 +43,7 @@ def parse_arguments() -> tuple[argparse.Namespace, Groups]:
         parser.error(f"cannot write {arguments.output}: {error.strerror}")
     if "large" in arguments.names:
         return arguments, groups
-    return arguments, {name: groups[name] for name in arguments.names} or STANDARD
+    return arguments, {name: groups[name] for name in arguments.names} or usual
 
 
 def describe_machine() -> dict[str, Any]:

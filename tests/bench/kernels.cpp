@@ -6,7 +6,7 @@
 ///
 /// Rates are for all ranks together, and are means over a few runs. They count the flops of the
 /// textbook algorithm only: 2 m n^2 - 2 n^3 / 3 for QR, and n^3 / 3 for Cholesky.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <cstdlib>

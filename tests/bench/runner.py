@@ -31,7 +31,7 @@ class Solve:
 
     def arguments(self) -> list[str]:
         cap = [] if self.steps is None else [f"--solver.iterations={self.steps}"]
-        return [self.deck, *self.options.split(), *cap, "--solver.estimate=no"]
+        return [self.deck, *shlex.split(self.options), *cap, "--solver.estimate=no"]
 
 
 @dataclass(frozen=True)
@@ -63,17 +63,22 @@ class Result:
 class Runner:
     def __init__(self, build: Path, scratch: Path) -> None:
         self._build = build
+        self.program = str(build / "throng")
         self._scratch = scratch
         self._launcher = shlex.split(os.environ.get("THRONG_MPIRUN", "mpirun"))
         # Open MPI would wait two seconds after each exit 3.
         self._environment = {"OMPI_MCA_odls_base_sigkill_timeout": "0", **os.environ}
         self.results: dict[Solve, list[Result]] = {}
 
-    def _launch(self, ranks: int, program: str, arguments: list[str], codes: set[int]) -> str:
+    def files(self, *names: str) -> list[Path]:
+        return [self._scratch / name for name in names]
+
+    def _launch(self, ranks: int, program: str, arguments: list[str], codes: set[int],
+                settings: dict[str, str] | None = None) -> str:
         command = [*self._launcher, "-n", str(ranks), str(self._build / program), *arguments]
         try:
-            done = subprocess.run(command, cwd=ROOT, env=self._environment, text=True,
-                                  stdin=subprocess.DEVNULL, capture_output=True,
+            done = subprocess.run(command, cwd=ROOT, env=self._environment | (settings or {}),
+                                  text=True, stdin=subprocess.DEVNULL, capture_output=True,
                                   timeout=LONGEST_RUN, check=False)
         except (OSError, subprocess.TimeoutExpired) as error:
             raise BenchError(str(error)) from error
@@ -81,14 +86,23 @@ class Runner:
             raise BenchError(f"{shlex.join(command)} exited with {done.returncode}: {done.stderr}")
         return done.stdout
 
-    def _solve(self, solve: Solve) -> Result:
+    def start(self, ranks: int, arguments: list[str]) -> "subprocess.Popen[bytes]":
+        """A silent run of the program, with the launcher's own settings."""
+        command = [*self._launcher, "-n", str(ranks), self.program, *arguments,
+                   f"--output.dir={self._scratch / 'started'}"]
+        return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL,
+                                stderr=subprocess.DEVNULL)
+
+    def solve(self, solve: Solve, settings: dict[str, str] | None = None) -> Result:
+        """`settings` are added to the environment."""
         folder = self._scratch / str(sum(map(len, self.results.values())))
         # Without an estimate no solve counts as converged, hence exit 3.
         self._launch(solve.ranks, "throng",
-                     ["solve", *solve.arguments(), f"--output.dir={folder}"], {0, 3})
+                     ["solve", *solve.arguments(), f"--output.dir={folder}"], {0, 3}, settings)
         result = Result(json.loads((folder / "summary.json").read_text()), folder)
         if solve.steps not in (None, result.count("iterations")):
             raise BenchError(f"{shlex.join(solve.arguments())} stopped before its last step")
+        self.results.setdefault(solve, []).append(result)
         return result
 
     def typical(self, *solves: Solve, of: int = 1) -> list[Result]:
@@ -97,8 +111,7 @@ class Runner:
         for turn in range(of):
             for solve in solves:
                 if len(self.results.get(solve, [])) <= turn:
-                    result = self._solve(solve)
-                    self.results.setdefault(solve, []).append(result)
+                    self.solve(solve)
         return [sorted(self.results[solve][:of], key=Result.seconds)[(of - 1) // 2]
                 for solve in solves]
 
