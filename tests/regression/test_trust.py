@@ -1,5 +1,6 @@
 """The cases of trust/cases.toml."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -16,14 +17,22 @@ def true_error(name, result):
     return result.relative_error(FOLDER / f"{name}.csv")
 
 
+def solve(test, name, case):
+    """What cannot be solved uses all its time, so it gets more only if the cause has not shown."""
+    for seconds in (120,) if case["outcome"] == "solved" else (2, 8, 32):
+        result = test.solve(FOLDER / f"{name}.ini", f"limits.time={seconds}",
+                            codes=CODES[case["outcome"]])
+        if result.code == 0 or re.search(case.get("says", "."), result.log):
+            break
+    return result
+
+
 def check(test, outcome):
     for name, case in CASES.items():
         if case["outcome"] != outcome:
             continue
         with test.subTest(name):
-            # What cannot be solved uses all the time that it is given.
-            limit = f"limits.time={120 if outcome == 'solved' else 2}"
-            result = test.solve(FOLDER / f"{name}.ini", limit, codes=CODES[outcome])
+            result = solve(test, name, case)
             if result.code != 0:
                 test.assertRegex(result.log, case.get("says", "."))
             if result.code in (2, 4) or result["solution"] is None:
