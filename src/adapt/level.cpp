@@ -12,6 +12,8 @@ using Reason = NewtonResult::Reason;
 /// Beyond these, what Newton's method settled on is taken for a false minimum.
 constexpr double plausible_residual = 0.05;
 constexpr double plausible_negativity = 0.05;
+/// A density that dips so far below zero rings, and will ring far more at half the viscosity.
+constexpr double ringing_negativity = 1e-5;
 /// An iteration that would still move a field by a tenth has not settled.
 constexpr double settled_change = 0.1;
 /// The steps of a level that may fail, of one that must not, and of one that the user controls.
@@ -148,7 +150,7 @@ class LevelSolver {
 
   NewtonResult iterate(Vec x, double added, std::optional<double> penalty,
                        NewtonSettings settings) {
-    route_->set_stage({problem_.departures("viscosity", added), penalty});
+    route_->set_stage({problem_.departures("viscosity", added), penalty, settings.wary && rings_});
     settings.iterations = std::max(0, std::min(settings.iterations, steps_left()));
     settings.step = options_.solver.step;
     const auto snapshot = [&] {
@@ -188,10 +190,10 @@ class LevelSolver {
     unresolved_ = result.reason == Reason::unsolved;
     if (unresolved_ || !settled(result, 2 * stage.tolerance)) return false;
     Solution solution = route_->solution(x);
-    unresolved_ =
-        !settings_.thorough &&
-        inspect_values(run_.comm(), problem_, discretisation_->modes(), solution).negativity >
-            plausible_negativity;
+    const double negativity =
+        inspect_values(run_.comm(), problem_, discretisation_->modes(), solution).negativity;
+    rings_ = negativity > ringing_negativity;
+    unresolved_ = !settings_.thorough && negativity > plausible_negativity;
     if (!unresolved_) furthest_ = {std::move(solution), added};
     return !unresolved_;
   }
@@ -311,6 +313,7 @@ class LevelSolver {
   int steps_at_begin_ = 0;
   bool begun_ = false;
   bool unresolved_ = false;  ///< Whether continuation has met the limit of this level's modes.
+  bool rings_ = false;       ///< Whether the density of its last stage shows that limit to be near.
   std::unique_ptr<Route> route_;
   std::optional<Level> best_;
   std::optional<Waypoint> furthest_;

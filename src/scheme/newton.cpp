@@ -31,6 +31,8 @@ constexpr double least_first_remainder = 1e-3;
 constexpr int quick_linear_solve = 50;
 /// Steps in a row that gain little, after a Krylov solve that used up its iterations.
 constexpr int most_blind_steps = 2;
+/// From a nearby solution, a step that grows by this factor past the fields' size has gone astray.
+constexpr double astray_growth = 5;
 /// A step is slow if it leaves more than this part of the merit: when told to be patient, after a
 /// change below `near_change`, and otherwise.
 constexpr double patient_gain = 0.999;
@@ -160,7 +162,9 @@ class Iteration {
       verdict_ = Reason::not_finite;
       return;
     }
-    const bool hopeless = settings_.wary && !linear.solved && step.change > negligible_change;
+    const bool astray = step.change > std::max(1.0, astray_growth * last_change_);
+    const bool hopeless =
+        settings_.wary && (astray || (!linear.solved && step.change > negligible_change));
     if (!hopeless && advance(x, f, y, before, step)) {
       judge(step, before);
       blind_steps_ =

@@ -14,7 +14,7 @@ struct NewtonSettings {
   double tolerance = 1e-11;    ///< On the relative change that is still to come.
   std::optional<double> step;  ///< A fixed step length, in place of the line search.
   bool patient = false;        ///< Whether to go on through slow progress.
-  bool wary = false;           ///< Whether to stop at the first linear solve that fails.
+  bool wary = false;           ///< Whether to stop once a linear solve fails or a step goes astray.
 };
 
 struct NewtonStep {

@@ -27,6 +27,7 @@ struct Context {
 struct Stage {
   std::vector<double> parameters;  ///< Their departures from the stated values.
   std::optional<double> penalty;   ///< The weight of the equations, while below its last value.
+  bool hasty = false;  ///< Whether a linear solve that stagnates is to be given up at once.
 };
 
 struct LinearSolve {

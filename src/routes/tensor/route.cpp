@@ -28,6 +28,10 @@ constexpr double tightest_forcing = 1e-4;
 /// The length of GMRES's cycle until some solve has come near it.
 constexpr int first_restart = 75;
 
+/// With time, a solve that keeps this part of its residual over so many iterations has stagnated.
+constexpr double stagnant_ratio = 0.8;
+constexpr int stagnant_iterations = 20;
+
 /// A solve of no more iterations has not looked for any isolated eigenvalue.
 constexpr int quick_solve = 25;
 
@@ -250,7 +254,11 @@ class TensorRoute : public Route {
     if (norm <= target_) return KSP_CONVERGED_RTOL;
     if (norm <= least && iteration > 0) return KSP_CONVERGED_ATOL;
     unsolved_ = norm;
-    return iteration >= most_iterations ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
+    if (iteration % stagnant_iterations == 0) {
+      const bool stagnant = norm > stagnant_ratio * std::exchange(earlier_norm_, norm);
+      abandoned_ = stagnant && iteration > 0 && stage_.hasty && layout_.times > 1;
+    }
+    return abandoned_ || iteration >= most_iterations ? KSP_CONVERGED_ITS : KSP_CONVERGED_ITERATING;
   }
 
   /// Whether the last solve shows the preconditioner to be at fault. Sparse factors may also be
@@ -261,7 +269,7 @@ class TensorRoute : public Route {
     THRONG_PETSC(VecNorm(v, NORM_2, &length));
     const bool amplified =
         preconditioner_.sparse() && !(first_norm_ <= unstable * length + rounding);
-    return preconditioner_.patience() && (unsolved_ > 0 || amplified);
+    return preconditioner_.patience() && ((unsolved_ > 0 && !abandoned_) || amplified);
   }
 
   void finish(KSP ksp, Vec f, Vec v) {
@@ -312,10 +320,12 @@ class TensorRoute : public Route {
   double moved_ = HUGE_VAL;  ///< The relative change since the last linearisation, at most.
   int iterations_ = 0;       ///< Of all the solves for this step.
   bool singular_ = false;
+  bool abandoned_ = false;  ///< Whether the last solve was given up in haste.
   PetscInt longest_solve_ = 0;
-  double first_norm_ = 0;  ///< The residual with which the present GMRES solve began.
-  double target_ = 0;      ///< The residual that it aims at.
-  double unsolved_ = 0;    ///< The residual at which it stopped, if above the target.
+  double first_norm_ = 0;    ///< The residual with which the present GMRES solve began.
+  double earlier_norm_ = 0;  ///< That at the last look for stagnation.
+  double target_ = 0;        ///< The residual that it aims at.
+  double unsolved_ = 0;      ///< The residual at which it stopped, if above the target.
 };
 
 }  // namespace
