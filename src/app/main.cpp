@@ -1,6 +1,8 @@
 /// Starts MPI if the command needs it, and is the one place where errors end.
 #include <fmt/format.h>
 #include <malloc.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include <csignal>
 #include <cstdio>
@@ -72,7 +74,14 @@ void keep_freed_memory() {
 #ifdef __GLIBC__
   constexpr int largest_kept_array = 8 << 20;
   mallopt(M_MMAP_THRESHOLD, largest_kept_array);
-  mallopt(M_TRIM_THRESHOLD, 4 * largest_kept_array);
+  mallopt(M_TRIM_THRESHOLD, 8 * largest_kept_array);
+  // The heap grows by so much at once, and the kernel may supply its first part in huge pages.
+  constexpr int reserve = 4 * largest_kept_array;
+  mallopt(M_TOP_PAD, reserve);
+  void* start = nullptr;
+  if (posix_memalign(&start, sysconf(_SC_PAGESIZE), largest_kept_array / 2) != 0) return;
+  madvise(start, reserve, MADV_HUGEPAGE);
+  std::free(start);
 #endif
 }
 

@@ -2,7 +2,6 @@
 
 #include <cmath>
 #include <numbers>
-#include <utility>
 
 namespace throng {
 namespace {
@@ -23,6 +22,33 @@ double gain(const Domain& domain, const Operator& op) {
                         std::abs(op.filter.symbol(MultiIndex(domain.size(), 1))));
 }
 
+/// Of values at weighted points, without those of weight zero, where they need not be finite.
+struct Tally {
+  double sum = 0;
+  double squares = 0;
+  double peak = 0;
+};
+
+template <class Value>
+Tally tally(std::span<const double> weights, const Value& value) {
+  double sum = 0;
+  double squares = 0;
+  double peak = 0;
+#pragma omp simd reduction(+ : sum, squares) reduction(max : peak)
+  for (Index i = 0; i < std::ssize(weights); ++i) {
+    const double own = value(i);
+    const double v = weights[i] != 0 ? own : 0;
+    sum += weights[i] * v;
+    squares += weights[i] * v * v;
+    peak = std::abs(v) > peak ? std::abs(v) : peak;
+  }
+  return {sum, squares, peak};
+}
+
+Tally tally_of(std::span<const double> weights, std::span<const double> values) {
+  return tally(weights, [first = values.data()](Index i) { return first[i]; });
+}
+
 }  // namespace
 
 Matrix responses(std::span<const Balance> rows) {
@@ -36,47 +62,50 @@ Matrix responses(std::span<const Balance> rows) {
 std::vector<Balance> balance(const Comm& comm, const Problem& problem, const System& system,
                              const System::Inputs& inputs, std::span<const double> weights,
                              const System::Inputs* change) {
-  constexpr Index batch = System::batch;
+  const Index batch = std::min(System::batch, inputs.values.rows);
   const Index rows = system.rows();
   const auto entries = system.entries();
   const Index operators = std::ssize(system.operators());
   Matrix sums(rows + std::ssize(entries), 2);  // Of squares, and plain.
   Matrix peaks(rows, 3);                       // Of the residual, the linear terms and the rest.
   Matrix moves(rows, 2);
-  Matrix residual(batch, rows);
+  Matrix residual(batch, rows);  // Then the rest.
   Matrix jacobian(batch, std::ssize(entries));
-  std::vector<double> rest(rows);
-  std::vector<double> moved(rows);
-  for (const Range run : batches(inputs.values.rows, batch)) {
+  Matrix moved(batch, rows);
+  std::vector<double> uniform(batch);
+  const auto input = [&](const System::Inputs& z, Index column, Range run) -> const double* {
+    if (column < operators) return &z.values(run.begin, column);
+    std::ranges::fill(uniform, z.constants[column - operators]);
+    return uniform.data();
+  };
+  for (const Range run : batches(inputs.values.rows, System::batch)) {
     const Range used{0, run.size()};
+    const std::span<const double> w = weights.subspan(run.begin, run.size());
     system.linearize(inputs.at(run), residual.view().row_block(used),
                      jacobian.view().row_block(used));
-    for (Index i = 0; i < run.size(); ++i) {
-      const double w = weights[run.begin + i];
-      if (w == 0) continue;
-      for (Index e = 0; e < rows; ++e) {
-        rest[e] = residual(i, e);
-        sums(e, 0) += w * rest[e] * rest[e];
-        sums(e, 1) += w * rest[e];
-        peaks(e, 0) = std::max(peaks(e, 0), std::abs(rest[e]));
-      }
-      for (Index k = 0; k < std::ssize(entries); ++k) {
-        const auto [e, c] = entries[k];
-        const auto times = [&, column = c](const System::Inputs& z) {
-          return jacobian(i, k) * (column < operators ? z.values(run.begin + i, column)
-                                                      : z.constants[column - operators]);
-        };
-        const double term = times(inputs);
-        if (change != nullptr) moved[e] += times(*change);
-        sums(rows + k, 0) += w * jacobian(i, k) * jacobian(i, k);
-        peaks(e, 1) = std::max(peaks(e, 1), std::abs(term));
-        rest[e] -= term;
-      }
-      for (Index e = 0; e < rows; ++e) {
-        peaks(e, 2) = std::max(peaks(e, 2), std::abs(rest[e]));
-        moves(e, 0) += w * moved[e] * moved[e];
-        moves(e, 1) += w * std::exchange(moved[e], 0);
-      }
+    for (Index e = 0; e < rows; ++e) {
+      const Tally found = tally_of(w, residual.column(e));
+      sums(e, 0) += found.squares;
+      sums(e, 1) += found.sum;
+      peaks(e, 0) = std::max(peaks(e, 0), found.peak);
+    }
+    fill(moved, 0);
+    for (Index k = 0; k < std::ssize(entries); ++k) {
+      const auto [e, c] = entries[k];
+      const double* slope = &jacobian(0, k);
+      const double* z = input(inputs, c, run);
+      sums(rows + k, 0) += tally_of(w, jacobian.column(k)).squares;
+      peaks(e, 1) = std::max(peaks(e, 1), tally(w, [=](Index i) { return slope[i] * z[i]; }).peak);
+      for (Index i = 0; i < run.size(); ++i) residual(i, e) -= slope[i] * z[i];
+      if (change == nullptr) continue;
+      z = input(*change, c, run);
+      for (Index i = 0; i < run.size(); ++i) moved(i, e) += slope[i] * z[i];
+    }
+    for (Index e = 0; e < rows; ++e) {
+      peaks(e, 2) = std::max(peaks(e, 2), tally_of(w, residual.column(e)).peak);
+      const Tally found = tally_of(w, moved.column(e));
+      moves(e, 0) += found.squares;
+      moves(e, 1) += found.sum;
     }
   }
   comm.sum(sums.values());

@@ -159,19 +159,21 @@ AxisSet LocalErrors::too_narrow(const Spot& spot) const {
 Matrix LocalErrors::finest_waves(ConstMatrixView points) const {
   Matrix waves(points.rows, points.columns);
   for (int a = 0; a < points.columns; ++a) {
-    for (Index i = 0; i < points.rows; ++i) {
-      const double x = points(i, a);
-      if (i > 0 && (x == points(i - 1, a) || problem_.domain[a].periodic())) {
-        waves(i, a) = waves(i - 1, a);
-        continue;
-      }
+    const Axis& along = problem_.domain[a];
+    if (along.periodic()) {
+      std::ranges::fill(waves.column(a), 2 * std::numbers::pi * modes_[a] / along.length());
+      continue;
+    }
+    for (Index first = 0, end = 0; first < points.rows; first = end) {
+      const Stretch near = stretch(a, points(first, a));
+      end = along.spatial() ? points.rows : first;
+      while (end < points.rows && (end == first || points(end, a) == points(first, a))) ++end;
       // A polynomial's waves crowd towards the ends.
-      const auto [low, length, n] = stretch(a, x);
-      const double s = 2 * (x - low) / length - 1;
-      waves(i, a) =
-          2 * n / length *
-          (problem_.domain[a].periodic() ? std::numbers::pi
-                                         : 1 / std::sqrt(std::max(1 - s * s, 1 / (n * n))));
+      for (Index i = first; i < end; ++i) {
+        const double s = (points(i, a) - near.low) * (2 / near.length) - 1;
+        waves(i, a) = 2 * near.modes / near.length /
+                      std::sqrt(std::max(1 - s * s, 1 / (near.modes * near.modes)));
+      }
     }
   }
   return waves;

@@ -143,7 +143,8 @@ ModalDiscretisation::Needs ModalDiscretisation::needs(std::span<const Envelope> 
                .factors = Matrix(std::ssize(problem().fields), domain.size())};
   for (const Envelope& envelope : envelopes) result.tail = std::max(result.tail, tail_of(envelope));
   const double tail = result.tail;
-  result.aim = std::max(seen.target, (rule.fitted ? leak_of_fit : leak_of_interpolant) * tail);
+  const double leak = rule.fitted ? leak_of_fit : leak_of_interpolant;
+  result.aim = std::max(seen.target, rule.cheap ? 0 : leak * tail);
   std::ranges::transform(envelopes, result.factors.values().begin(), [&](const Envelope& envelope) {
     if (rule.fitted && tail_of(envelope) < std::min(result.aim / 2, tail / far_below_worst))
       return 1.0;

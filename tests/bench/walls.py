@@ -27,7 +27,8 @@ def walls(run: Runner) -> Iterator[Row]:
     yield Row("Ten times the points between walls: time", many.seconds() / few.seconds(), 20, "x",
               f"{times(many, few)}, at {many.count('points'):,} and {few.count('points'):,} points",
               at_most=True)
-    [empty] = run.typical(fft(SQUARE, "4,4,4"))
+    # With no output either: a large solve has freed its arrays before the output takes any.
+    [empty] = run.typical(Solve(SQUARE, "--solver.route=fft --points.grid=4,4,4 --output.grid=2"))
     more, less = (result.peak_bytes - empty.peak_bytes for result in (many, few))
     yield Row("Ten times the points between walls: memory beside the program", more / less, 12, "x",
               f"{more / 1e6:.0f} MB against {less / 1e6:.0f} MB", at_most=True)

@@ -60,6 +60,7 @@ class ModalDiscretisation : public Discretisation {
     bool fitted = false;      ///< Whether the solution is a least-squares fit, with a noisy tail.
     bool one_by_one = false;  ///< Whether each further mode is a large step already.
     bool adaptive = false;    ///< Whether the next level's points may follow the residual.
+    bool cheap = false;       ///< Whether spare modes cost less than a further level would.
   };
 
   /// What the spectra of a solution call for.

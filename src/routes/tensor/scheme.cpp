@@ -22,6 +22,10 @@ Problem with_layers(Problem problem, const Options& options) {
 constexpr double lines_in_space = 400;
 constexpr double lines_in_time = 2500;
 
+/// Up to so many points, a level's inspection takes longer than its solve, so fewer levels are
+/// worth more than smaller ones.
+constexpr double small_grid = 16'000;
+
 class TensorGrid final : public ModalDiscretisation {
  public:
   TensorGrid(const Scheme& scheme, const Problem& stated, const Options& options,
@@ -188,7 +192,10 @@ class TensorGrid final : public ModalDiscretisation {
     return counts;
   }
 
-  [[nodiscard]] Growth growth() const override { return {problem().domain.size() <= 2 ? 2 : 1.5}; }
+  [[nodiscard]] Growth growth() const override {
+    const bool cheap = std::ldexp(count_points(grid_), problem().domain.size()) <= small_grid;
+    return {.most = problem().domain.size() <= 2 || cheap ? 2 : 1.5, .cheap = cheap};
+  }
   [[nodiscard]] std::vector<int> field_modes(int /*field*/) const override {
     return modes_of_grid(problem().domain, grid_);
   }

@@ -21,7 +21,7 @@ constexpr double highest_slab_degree = 20;
 constexpr double graded_gain = 3;
 /// The widest piece of a slab that is cut keeps at least this part of its degree.
 constexpr double kept_degree = 0.7;
-/// A slab that asks for this many times the highest degree is cut twice towards a rough end.
+/// A slab that asks for this many times its degree is cut twice towards a rough end.
 constexpr double far_too_rough = 2;
 /// The tail's waves add up at an end if they reach this part of the sum of their amplitudes.
 constexpr double in_phase = 0.5;
@@ -173,7 +173,7 @@ Slabs refined_slabs(const Problem& problem, std::span<const SlabSpectrum> spectr
     } else if (spectra[s].growth == 1) {
       raised = degree;
     } else if (std::max<double>(wanted, raised) > highest_slab_degree) {
-      parts = cuts_for(spectra[s].rough_ends, wanted > far_too_rough * highest_slab_degree);
+      parts = cuts_for(spectra[s].rough_ends, wanted > far_too_rough * degree);
       raised = std::min(raised, static_cast<int>(highest_slab_degree));
     }
     for (double& t : parts) t = now.cuts[s] + t * now.width(s);
