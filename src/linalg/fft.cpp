@@ -5,11 +5,15 @@
 
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "throng/base/error.hpp"
 
 namespace throng {
 namespace {
+
+/// While a second array of this size stays in the cache, transforms are faster out of place.
+constexpr Index cached_numbers = 1 << 14;
 
 Split split_points(const Pencils& pencils, std::span<const int> counts) {
   std::vector<bool> whole(counts.size());
@@ -24,7 +28,7 @@ struct Fft::Plans {
   using Plan = std::unique_ptr<fftw_plan_s, decltype(&fftw_destroy_plan)>;
   using Buffer = std::unique_ptr<double, decltype(&fftw_free)>;
 
-  /// The transforms of one pass. The first is real; the others work in place.
+  /// Transforms along some axes of one pass. The first stage is real.
   struct Stage {
     int pass = 0;
     std::span<double> data;
@@ -42,11 +46,11 @@ struct Fft::Plans {
     return {buffers.back().get(), static_cast<std::size_t>(size)};
   }
 
-  /// `waves` is the stage's box; `points` is the box of `values`, if the stage is real.
+  /// `waves` is the stage's box. It transforms `values`, which are real if `points` is their box.
   void plan(Stage& stage, Range axes, std::span<const Range> waves, std::span<const Range> points,
             double* values) {
     if (axes.empty() || stage.data.empty()) return;
-    const bool real = values != nullptr;
+    const bool real = !points.empty();
     if (!real) points = waves;
     std::vector<fftw_iodim64> along;
     for (Index a = axes.begin; a < axes.end; ++a) {
@@ -70,7 +74,9 @@ struct Fft::Plans {
       if (!plan) throw MachineError("FFTW could not plan a transform");
     };
     const auto complex = [&](int sign, unsigned flags) {
-      return fftw_plan_guru64_dft(n, along.data(), 2, loops.data(), data, data, sign, flags);
+      auto* other = reinterpret_cast<fftw_complex*>(values);
+      const auto [in, out] = sign == FFTW_FORWARD ? std::pair(other, data) : std::pair(data, other);
+      return fftw_plan_guru64_dft(n, along.data(), 2, loops.data(), in, out, sign, flags);
     };
     make(stage.forward, [&](unsigned flags) {
       return real ? fftw_plan_guru64_dft_r2c(n, along.data(), 2, loops.data(), values, data, flags)
@@ -107,10 +113,16 @@ Fft::Fft(const Comm& comm, std::span<const int> counts, int periodic)
       const Range axes = intersect(pencils_.axes(pass), transformed);
       if (axes.empty() && pass > 0) continue;
       const Extent& own = pencils_.own(pass);
-      spectrum_ = plans_->allocate(volume(own));
-      plans_->stages.push_back({pass, spectrum_});
-      plans_->plan(plans_->stages.back(), axes, std::span(own).first(counts.size()), points_,
-                   plans_->stages.size() == 1 ? values_.data() : nullptr);
+      const auto add_stage = [&](Range along, bool in_place) {
+        const std::span<double> from = std::exchange(spectrum_, plans_->allocate(volume(own)));
+        const bool real = plans_->stages.empty();
+        plans_->plan(plans_->stages.emplace_back(Plans::Stage{pass, spectrum_}), along,
+                     std::span(own).first(counts.size()), real ? points_ : Extent(),
+                     (in_place ? spectrum_ : from).data());
+      };
+      const bool apart = axes.size() > 1 && volume(own) <= cached_numbers;
+      add_stage({axes.begin + (apart ? 1 : 0), axes.end}, !plans_->stages.empty());
+      if (apart) add_stage({axes.begin, axes.begin + 1}, false);
     }
   });
 }
@@ -135,7 +147,8 @@ void Fft::wave(Index i, std::span<int> k) const {
 void Fft::forward() {
   const Plans::Stage* last = nullptr;
   for (const Plans::Stage& stage : plans_->stages) {
-    if (last != nullptr) pencils_.move(last->pass, stage.pass, last->data, stage.data);
+    if (last != nullptr && last->pass != stage.pass)
+      pencils_.move(last->pass, stage.pass, last->data, stage.data);
     if (stage.forward) fftw_execute(stage.forward.get());
     last = &stage;
   }
@@ -145,7 +158,8 @@ void Fft::forward() {
 void Fft::backward() {
   const Plans::Stage* last = nullptr;
   for (auto stage = plans_->stages.rbegin(); stage != plans_->stages.rend(); ++stage) {
-    if (last != nullptr) pencils_.move(last->pass, stage->pass, last->data, stage->data);
+    if (last != nullptr && last->pass != stage->pass)
+      pencils_.move(last->pass, stage->pass, last->data, stage->data);
     if (stage->backward) fftw_execute(stage->backward.get());
     last = &*stage;
   }
