@@ -21,6 +21,7 @@ dependencies:
   - libboost-devel
   - fmt
   - nlohmann_json
+  - nanoflann
   - gtest
   - python
   - numpy

@@ -15,6 +15,7 @@ find_package(Threads REQUIRED)
 find_package(Boost 1.74 CONFIG COMPONENTS program_options)
 find_package(fmt)
 find_package(nlohmann_json)
+find_package(nanoflann)
 
 # Sets SCALAPACK_LIBRARIES, which may be empty, and SCALAPACK_FOUND.
 function(throng_find_scalapack)
@@ -86,7 +87,8 @@ endif()
 set(needs MPI_CXX_FOUND "MPI" PETSC_FOUND "PETSc 3.18" FFTW_FOUND "FFTW"
     SCALAPACK_FOUND "ScaLAPACK" LAPACK_FOUND "LAPACK"
     HDF5_FOUND "HDF5 1.10.7" HDF5_IS_PARALLEL "HDF5's parallel build"
-    Boost_FOUND "Boost.Program_options 1.74" fmt_FOUND "fmt" nlohmann_json_FOUND "nlohmann-json")
+    Boost_FOUND "Boost.Program_options 1.74" fmt_FOUND "fmt" nlohmann_json_FOUND "nlohmann-json"
+    nanoflann_FOUND "nanoflann")
 set(missing "")
 while(needs)
   list(POP_FRONT needs found name)

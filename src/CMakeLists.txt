@@ -12,11 +12,11 @@ target_compile_options(throng_settings INTERFACE
 target_link_libraries(throng_settings INTERFACE
   MPI::MPI_CXX PkgConfig::PETSC PkgConfig::FFTW ${SCALAPACK_LIBRARIES}
   LAPACK::LAPACK hdf5::hdf5_hl hdf5::hdf5 Boost::program_options fmt::fmt
-  nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+  nlohmann_json::nlohmann_json nanoflann::nanoflann ${CMAKE_DL_LIBS})
 
 # One library for each folder; a folder uses only those before it.
 set(below throng_settings)
-foreach(layer base parallel linalg expr approx model space scheme adapt routes io)
+foreach(layer base parallel linalg expr approx shape model space scheme adapt routes io)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*.cpp)
   add_library(throng_${layer} STATIC ${sources})
   target_link_libraries(throng_${layer} PUBLIC ${below})

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "throng/expr/calculus.hpp"
+#include "throng/linalg/blas.hpp"
 
 namespace throng {
 namespace {
@@ -37,10 +38,55 @@ class CrowdSurvey {
     return {-extremes[0], extremes[1]};
   }
 
-  /// The mass at one time: exactly, unless the unknown is its logarithm.
+  /// Whether the field itself knows its mass.
+  [[nodiscard]] bool integrates_exactly() const {
+    return !problem_.fields[density_].logarithmic && !problem_.domain.shape && !problem_.spacing;
+  }
+
+  /// At each of these times.
+  [[nodiscard]] std::vector<double> masses(std::span<const double> times) const {
+    const Expr m = problem_.plain_field(density_);
+    if (!integrates_exactly()) return integrals(System({&m, 1}), {}, times);
+    std::vector<double> all;
+    for (const double t : times) all.push_back(mass(t));
+    return all;
+  }
+
+  /// Over space, or over a face of it, at each of these times.
+  [[nodiscard]] std::vector<double> integrals(const System& system, const std::optional<Face>& face,
+                                              std::span<const double> times) const {
+    std::vector<double> all(times.size());
+    if (!problem_.spacing) {
+      for (std::size_t n = 0; n < times.size(); ++n) all[n] = integral(system, {face, times[n]});
+      return all;
+    }
+    // Scattered nodes pay for each place once, however many times are asked for there.
+    constexpr Index most_at_once = 1 << 19;
+    const Sample rule =
+        problem_.geometry->quadrature(comm_.part(), {face, times[0]}, modes_, most_points);
+    const Index places = rule.points.rows();
+    for (const Range run :
+         batches(std::ssize(times),
+                 std::max<Index>(most_at_once * comm_.size() / (rule.total + 1), 1))) {
+      Matrix points(places * run.size(), problem_.domain.size());
+      for (Index n = 0; n < run.size(); ++n) {
+        const MatrixView own = points.view().row_block({n * places, (n + 1) * places});
+        copy(rule.points, own);
+        std::ranges::fill(own.column(problem_.domain.time_axis().value()), times[run.begin + n]);
+      }
+      const Matrix values = Evaluation(system, {std::move(points)}, solution_).results();
+      for (Index n = 0; n < run.size(); ++n)
+        all[run.begin + n] = problem_.geometry->measure(face) *
+                             dot(rule.weights, values.values().subspan(n * places));
+    }
+    comm_.sum(all);
+    return all;
+  }
+
+  /// The mass at one time.
   [[nodiscard]] double mass(std::optional<double> time) const {
     const Expr m = problem_.plain_field(density_);
-    if (!m.as_probe()) return integral(System({&m, 1}), {{}, time});
+    if (!integrates_exactly()) return integral(System({&m, 1}), {{}, time});
     Operator op = Operator::value(density_, problem_.domain.size());
     op.filter.integral = true;
     const Sample anywhere =
@@ -86,43 +132,84 @@ void raise_to(std::optional<double>& most, double value) {
   most = std::max(most.value_or(value), value);
 }
 
+/// The integral up to any time of a rate that is known at Gauss's points in each of some spans.
+class RunningTotals {
+ public:
+  explicit RunningTotals(Slabs spans)
+      : spans_(std::move(spans)), rule_(gauss_rule(spans_.degrees[0] + 1)) {}
+
+  [[nodiscard]] std::vector<double> times() const {
+    std::vector<double> all;
+    for (int n = 0; n < spans_.count(); ++n) {
+      for (const double s : rule_.nodes) all.push_back(spans_.cuts[n] + s * spans_.width(n));
+    }
+    return all;
+  }
+
+  [[nodiscard]] double until(double t, std::span<const double> rates) const {
+    const std::size_t count = rule_.nodes.size();
+    double total = 0;
+    for (int n = 0; n < spans_.count() && spans_.cuts[n] < t; ++n) {
+      const double part = std::min((t - spans_.cuts[n]) / spans_.width(n), 1.0);
+      for (std::size_t q = 0; q < count; ++q)
+        total += part * spans_.width(n) * rule_.weights[q] *
+                 interpolate(rates.subspan(n * count, count), part * rule_.nodes[q]);
+    }
+    return total;
+  }
+
+ private:
+  [[nodiscard]] double interpolate(std::span<const double> values, double s) const {
+    double sum = 0;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      double term = values[i];
+      for (std::size_t j = 0; j < values.size(); ++j)
+        term *= j == i ? 1 : (s - rule_.nodes[j]) / (rule_.nodes[i] - rule_.nodes[j]);
+      sum += term;
+    }
+    return sum;
+  }
+
+  Slabs spans_;
+  Rule rule_;
+};
+
 /// Follows the mass through time, with what the source adds and the exits take.
 void audit_mass(const CrowdSurvey& survey, const Problem& problem, const Population& crowd,
                 Diagnostics& result) {
+  constexpr int degree = 5;
   constexpr int spans = 10;  // Crowded to the ends of time, where fluxes change fastest.
   const std::optional<int> axis = problem.domain.time_axis();
   const double first = survey.mass(axis ? std::optional(problem.domain[*axis].low) : std::nullopt);
   add_to(result.mass, first);
   if (!axis) return;
+  const Axis& time = problem.domain[*axis];
+  Slabs spans_of_time{{}, std::vector<int>(spans, degree)};
+  for (int n = 0; n <= spans; ++n)
+    spans_of_time.cuts.push_back(std::lerp(time.low, time.high, cluster(1.0 * n / spans, 1)));
+  const RunningTotals totals(spans_of_time);
+  const std::vector<double> ends(spans_of_time.cuts.begin() + 1, spans_of_time.cuts.end());
+  std::vector<double> unexplained = survey.masses(ends);
+  const auto explain = [&](std::span<const double> rates, double sign) {
+    for (int n = 0; n < spans; ++n) unexplained[n] += sign * totals.until(ends[n], rates);
+  };
+  if (!crowd.source.is_zero())
+    explain(survey.integrals(System({&crowd.source, 1}), {}, totals.times()), -1);
+
   const Expr m = problem.plain_field(crowd.density);
-  const System source({&crowd.source, 1});
-  std::vector<System> fluxes;
   for (const Face& exit : crowd.exits) {
     Expr outward;
     for (int a = 0; a < problem.domain.size(); ++a) {
       outward += problem.geometry->normal(exit, a) *
                  (m * crowd.drift[a] - derivative(crowd.viscosity * m, a));
     }
-    fluxes.emplace_back(std::span(&outward, 1));
+    const std::vector<double> rates = survey.integrals(System({&outward, 1}), exit, totals.times());
+    explain(rates, 1);
+    add_to(result.mass_exited, totals.until(time.high, rates));
+    result.exits.push_back(
+        {exit.name, [totals, rates](double t) { return totals.until(t, rates); }});
   }
-  const auto edge = [&, time = problem.domain[*axis]](double n) {
-    return time.low + time.length() * cluster(n / spans, 1);
-  };
-  const auto [nodes, weights] = gauss_rule(6);
-  double added = 0;
-  double exited = 0;
-  for (int n = 0; n < spans; ++n) {
-    for (std::size_t q = 0; q < nodes.size(); ++q) {
-      const double t = std::lerp(edge(n), edge(n + 1), nodes[q]);
-      const double dt = weights[q] * (edge(n + 1) - edge(n));
-      if (!crowd.source.is_zero()) added += dt * survey.integral(source, {{}, t});
-      for (std::size_t e = 0; e < fluxes.size(); ++e) {
-        exited += dt * survey.integral(fluxes[e], {crowd.exits[e], t});
-      }
-    }
-    raise_to(result.mass_drift, std::abs(survey.mass(edge(n + 1)) + exited - added - first));
-  }
-  if (!fluxes.empty()) add_to(result.mass_exited, exited);
+  for (const double mass : unexplained) raise_to(result.mass_drift, std::abs(mass - first));
 }
 
 void measure_edges(const CrowdSurvey& survey, const Problem& problem, const Expr& m, double highest,
@@ -168,8 +255,9 @@ std::string diagnose(const Comm& comm, const Problem& problem, const Level& leve
   constexpr double ringing = 1e-2;  // A coefficient that vanishes may dip by this part of itself.
   std::vector<std::string>& notes = outcome.notes;
   Diagnostics result{level.inspection.largest};
+  const Problem timed = problem.timed_as(level.discretisation->problem());
   const std::shared_ptr<const Geometry> judged =
-      problem.geometry_in(problem.timed_as(level.discretisation->problem()).judged_domain());
+      timed.geometry->within(timed.judged_domain(), timed.spacing ? timed.slabs : problem.slabs);
   for (const Population& crowd : problem.populations) {
     const CrowdSurvey survey(comm, level, crowd);
     const Expr m = problem.plain_field(crowd.density);

@@ -55,7 +55,7 @@ double distance_factor(const Evidence& seen, double ratio) {
   double factor = ratio < slow_ratio
                       ? std::clamp(safety * ratio / (1 - ratio), least_factor, most_factor)
                       : most_factor;
-  if (seen.model.saturates) factor = std::max(factor, saturated_factor);
+  factor = std::max(factor, seen.model.saturates ? saturated_factor : seen.model.least_factor);
   // Such levels are not on a steady curve of convergence.
   const bool steady = seen.now.solved && seen.before.solved && !seen.stopped_short;
   return steady ? factor : std::max(factor, 1.0);

@@ -113,7 +113,8 @@ A list takes one value, or one for each axis. KEY.FIELD sets a key for one field
 }
 
 Deck load_deck(const Comm& comm, const Arguments& arguments) {
-  return parse_deck(broadcast_deck(comm, arguments.file), arguments.file, arguments.overrides);
+  return share_deck(comm, broadcast_deck(comm, arguments.file), arguments.file,
+                    arguments.overrides);
 }
 
 }  // namespace throng

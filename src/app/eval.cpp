@@ -70,9 +70,10 @@ void read_points(const std::string& path, const Domain& window, Spool& spool) {
   std::ifstream input = open_input(path == "-" ? "/dev/stdin" : path);
   PointReader reader(input, path, axis_names(window));
   std::vector<double> point(window.size());
+  Matrix placed(1, window.size());
   for (Index row = 1; reader.next(point); ++row) {
     try {
-      for (int a = 0; a < window.size(); ++a) place(window[a], point[a]);
+      place(window, point, placed);
     } catch (const InputError& error) {
       throw InputError(reader.source(), fmt::format("row {} of the points: {}", row, error.what()));
     }

@@ -159,6 +159,15 @@ std::vector<double> Slabs::weights(double low, double high) const {
   return result;
 }
 
+Slabs load_slabs(const Domain& domain, const Record& record, const std::string& prefix) {
+  constexpr int most_degree = 1 << 10;
+  Slabs slabs{record.reals(prefix + "cuts"), record.integers(prefix + "degrees", 1, most_degree)};
+  const std::optional<int> time = domain.time_axis();
+  if (time ? !slabs.span(domain[*time]) : slabs.count() > 0)
+    record.refuse(prefix + "cuts", "does not cover the horizon");
+  return slabs;
+}
+
 Basis::Basis(const Axis& axis, int nodes) : count(nodes) {
   if (nodes < 2) throw InputError("the grid needs at least 2 points along " + axis.name);
   if (!axis.periodic()) slabs = Slabs::single(axis, nodes - 1);

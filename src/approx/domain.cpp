@@ -14,13 +14,13 @@ std::optional<int> Domain::time_axis() const {
 }
 
 double Domain::volume() const {
-  double product = 1;
+  double product = filled;
   for (const Axis& axis : axes) product *= axis.spatial() ? axis.length() : 1;
   return product;
 }
 
 bool Domain::periodic_space() const {
-  return std::ranges::any_of(axes, &Axis::periodic) &&
+  return !shape && std::ranges::any_of(axes, &Axis::periodic) &&
          std::ranges::all_of(axes, [](const Axis& a) { return a.periodic() || !a.spatial(); });
 }
 

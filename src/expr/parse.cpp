@@ -181,6 +181,8 @@ class Parser {
   }
 
   Expr call(const std::string& name) {
+    // It is not reserved: without parentheses, dn is whatever the deck defines.
+    if (name == "dn") return normal_derivative(arguments(name, 1)[0]);
     if (!is_callable(name)) refuse_function(name);
     if (name == "d") return derivatives();
     if (const FunctionName* function = find_function(name)) {
@@ -214,6 +216,15 @@ class Parser {
     throw ExpressionError("after its first argument, d takes only axes, as in d(u, x, x)");
   }
 
+  Expr normal_derivative(const Expr& f) {
+    Expr total;
+    for (int axis = 0; axis < max_axes; ++axis) {
+      if ((vocabulary_.space() & only(axis)) != 0)
+        total += vocabulary_.normal(axis) * vocabulary_.differentiate(f, axis);
+    }
+    return total;
+  }
+
   Expr laplacian(const Expr& f) {
     Expr total;
     for (int axis = 0; axis < max_axes; ++axis) {
@@ -230,6 +241,8 @@ class Parser {
 };
 
 }  // namespace
+
+Expr Vocabulary::normal(int /*axis*/) { throw ExpressionError("dn needs a wall"); }
 
 Expr Vocabulary::differentiate(const Expr& f, int axis) { return derivative(charge(f), axis); }
 

@@ -6,11 +6,13 @@
 
 #include "throng/io/build.hpp"
 #include "throng/io/text.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
 
-/// Version 2 added series with walls and slabs. Everything of version 1 reads as it is.
+/// Version 2 added series with walls and slabs, shapes, and fields on nodes. Everything of version
+/// 1 reads as it is.
 constexpr int format_version = 2;
 constexpr Index bytes_per_object = 1024;
 
@@ -21,7 +23,9 @@ std::uint64_t mix(std::uint64_t z) {
   return z ^ (z >> 31);
 }
 
-Index row_length(const Shape& shape) { return element_count({shape.begin() + 1, shape.end()}); }
+Index row_length(const Dimensions& shape) {
+  return element_count({shape.begin() + 1, shape.end()});
+}
 
 Index first_element(const Array& array) {
   return array.distributed ? array.rows.begin * row_length(array.shape) : 0;
@@ -106,6 +110,7 @@ void add_domain(Archive& archive, const std::string& group, const Domain& domain
   record.put("high", column(domain.axes, &Axis::high));
   archive.add(group, std::move(record));
   archive.note(group, "names", names_of(domain.axes));
+  if (domain.shape) archive.note(group, "shape", domain.shape->text());
 }
 
 void Archive::add(const std::string& group, const Solution& solution) {
@@ -230,6 +235,12 @@ Domain ArchiveReader::domain(const std::string& group) const {
       result.axes.push_back({names[a], static_cast<AxisKind>(kinds[a]),
                              stored.reals("low", count)[a], stored.reals("high", count)[a]});
       if (result.axes[a].length() <= 0) throw InputError("the file is damaged: an axis is empty");
+    }
+    if (!file_->has(group, "shape")) return;
+    try {
+      result = with_shape(result, file_->text(group, "shape"));
+    } catch (const InputError& error) {
+      throw InputError(std::string("the file is damaged: ") + error.what());
     }
   });
   return result;

@@ -8,9 +8,9 @@
 
 namespace throng {
 
-using Shape = std::vector<Index>;
+using Dimensions = std::vector<Index>;
 
-inline Index element_count(const Shape& shape) {
+inline Index element_count(const Dimensions& shape) {
   return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
 }
 

@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "ini.hpp"
+#include "tables.hpp"
 #include "throng/io/text.hpp"
 #include "throng/model/problem.hpp"
 #include "values.hpp"
@@ -132,7 +133,7 @@ std::string read_deck_file(const std::string& path) {
 }
 
 Deck parse_deck(const std::string& bytes, const std::string& file,
-                std::span<const std::string> overrides) {
+                std::span<const std::string> overrides, const FileReader& read) {
   if (bytes.size() > Deck::largest_file) {
     throw InputError({file}, "the file is larger than the 4 MiB that a deck may be");
   }
@@ -151,6 +152,7 @@ Deck parse_deck(const std::string& bytes, const std::string& file,
   if (axes == 0) {
     throw InputError({file}, "the deck has no axes; add [domain] with a line as x = periodic 0 1");
   }
+  if (read) inline_tables(deck.settings, file, read);
   table = keys(deck, axes);
   for (const Setting& setting : deck.settings) read_setting(*find_key(table, setting.key), setting);
   check_points(deck.settings);

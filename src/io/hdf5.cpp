@@ -30,7 +30,7 @@ hid_t intact(hid_t result, const std::string& what) {
   return result;
 }
 
-Shape shape_of(hid_t space) {
+Dimensions shape_of(hid_t space) {
   std::vector<hsize_t> sizes(std::max(0, H5Sget_simple_extent_ndims(space)));
   H5Sget_simple_extent_dims(space, sizes.data(), nullptr);
   return {sizes.begin(), sizes.end()};
@@ -41,7 +41,7 @@ Shape shape_of(hid_t space) {
 void disable_locks(hid_t access) { H5Pset_file_locking(access, false, true); }
 
 void select_run(hid_t space, Range run) {
-  const Shape shape = shape_of(space);
+  const Dimensions shape = shape_of(space);
   if (shape.empty() && !run.empty()) return;  // A scalar, which is selected already.
   H5Sselect_none(space);
   H5S_seloper_t join = H5S_SELECT_SET;
@@ -110,10 +110,10 @@ double Hdf5Reader::real(const std::string& path, const std::string& name) const 
   return value;
 }
 
-Shape Hdf5Reader::shape(const std::string& path) const {
+Dimensions Hdf5Reader::shape(const std::string& path) const {
   const Hid data(intact(H5Dopen2(id_, path.c_str(), H5P_DEFAULT), path));
   const Hid space(intact(H5Dget_space(data), path));
-  Shape shape = shape_of(space);
+  Dimensions shape = shape_of(space);
   // A shape that promises more than the file stores must not reach an allocation.
   double bytes = sizeof(double);
   for (const Index size : shape) bytes *= static_cast<double>(static_cast<hsize_t>(size));

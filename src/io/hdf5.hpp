@@ -56,7 +56,7 @@ class Hdf5Reader {
   [[nodiscard]] std::string text(const std::string& path, const std::string& name) const;
   [[nodiscard]] std::int64_t integer(const std::string& path, const std::string& name) const;
   [[nodiscard]] double real(const std::string& path, const std::string& name) const;
-  [[nodiscard]] Shape shape(const std::string& path) const;
+  [[nodiscard]] Dimensions shape(const std::string& path) const;
   /// A run of the elements in row-major order.
   [[nodiscard]] std::vector<double> slab(const std::string& path, Range elements) const;
 

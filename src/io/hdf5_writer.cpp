@@ -179,7 +179,7 @@ void Hdf5Writer::real(const std::string& path, const std::string& name, double v
   attribute(path, name, H5T_NATIVE_DOUBLE, &value);
 }
 
-void Hdf5Writer::dataset(const std::string& path, const Shape& shape) {
+void Hdf5Writer::dataset(const std::string& path, const Dimensions& shape) {
   on_writers([&] {
     const std::vector<hsize_t> sizes(shape.begin(), shape.end());
     const Hid space(check(H5Screate_simple(static_cast<int>(sizes.size()), sizes.data(), nullptr)));
@@ -242,7 +242,7 @@ void Hdf5Writer::slab(const std::string& path, Index first, std::span<const doub
   on_writers([&] { write_run(path, first, values); });
 }
 
-void Hdf5Writer::whole(const std::string& path, const Shape& shape,
+void Hdf5Writer::whole(const std::string& path, const Dimensions& shape,
                        std::span<const double> values) {
   dataset(path, shape);
   slab(path, 0, values.first(comm().root() ? values.size() : 0));

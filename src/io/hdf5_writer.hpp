@@ -38,11 +38,11 @@ class Hdf5Writer {
   void integer(const std::string& path, const std::string& name, std::int64_t value);
   void real(const std::string& path, const std::string& name, double value);
 
-  void dataset(const std::string& path, const Shape& shape);
+  void dataset(const std::string& path, const Dimensions& shape);
   /// Writes this rank's run of the elements in row-major order, which begins at `first`.
   void slab(const std::string& path, Index first, std::span<const double> values);
   /// A dataset that every rank holds.
-  void whole(const std::string& path, const Shape& shape, std::span<const double> values);
+  void whole(const std::string& path, const Dimensions& shape, std::span<const double> values);
 
   void make_scale(const std::string& path, const std::string& name);
   void attach_scale(const std::string& path, int dimension, const std::string& scale);

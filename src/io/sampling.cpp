@@ -7,6 +7,7 @@
 
 #include "boxes.hpp"
 #include "throng/expr/system.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
@@ -22,7 +23,7 @@ constexpr double thinned_points = 1024;
 
 void for_each_piece(const Comm& comm, const Grid& grid,
                     const std::function<void(const GridPiece&)>& visit) {
-  Shape shape;
+  Dimensions shape;
   for (const std::vector<double>& axis : grid.axes) shape.push_back(std::ssize(axis));
   const Index total = grid.size();
   const Index usual = std::min(total, piece_points_per_rank * comm.size());
@@ -64,7 +65,9 @@ void compare_with_exact(const Comm& comm, const Task& task, const std::string& n
   std::vector<double> truth;
   comm.interruptible([&] { truth = evaluate(exact->value, points); });
   double& largest = errors[name];
+  const std::vector<bool> outside = outside_shape(comm, task.model.problem.domain, points);
   for (std::size_t i = 0; i < values.size(); ++i) {
+    if (outside[i] && std::isnan(values[i])) continue;
     const double error = std::abs(values[i] - truth[i]);
     if (error > largest || std::isnan(error)) largest = error;
   }
@@ -90,6 +93,24 @@ std::vector<double> marginal(const Comm& comm, const Solution& solution, int fie
   for (Index i = mine.begin; i < mine.end; ++i) sums[i / nodes] += weight * values[i - mine.begin];
   comm.sum(sums);
   return sums;
+}
+
+std::vector<bool> outside_shape(const Comm& comm, const Domain& domain, ConstMatrixView points) {
+  std::vector<bool> outside(points.rows);
+  if (!domain.shape) return outside;
+  comm.interruptible([&] {
+    for (Index i = 0; i < points.rows; ++i) {
+      if (i % 1024 == 0) heed_alarm();
+      outside[i] = !domain.shape->nearly_holds(domain.shape->place(points, i));
+    }
+  });
+  return outside;
+}
+
+void place(const Domain& domain, std::span<const double> point, MatrixView result) {
+  for (int a = 0; a < domain.size(); ++a) result(0, a) = place(domain[a], point[a]);
+  if (!domain.shape || domain.shape->nearly_holds(domain.shape->place(result, 0))) return;
+  throw InputError(domain.shape->text(domain.shape->place(result, 0)) + " is outside the shape");
 }
 
 double place(const Axis& axis, double coordinate) {

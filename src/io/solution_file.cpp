@@ -1,9 +1,12 @@
 #include "throng/io/solution_file.hpp"
 
+#include <fmt/format.h>
 #include <cctype>
+#include <limits>
 #include <set>
 
 #include "archive.hpp"
+#include "shape_output.hpp"
 #include "throng/expr/system.hpp"
 #include "throng/io/sampling.hpp"
 #include "throng/io/summary.hpp"
@@ -18,7 +21,7 @@ using Names = std::vector<std::string>;
 /// What the root of the file holds. The user's names are kept; ours gain underscores until free.
 struct Contents {
   Names axes, fields, constants, drifts, residuals;
-  std::string model, history, mesh, marginals;
+  std::string model, history, mesh, marginals, shape, exits;
   std::vector<Expr> derived;  ///< The drifts, then the residuals.
 
   explicit Contents(const Problem& problem) {
@@ -47,6 +50,8 @@ struct Contents {
     history = claim("history");
     mesh = claim("mesh");
     marginals = claim("marginals");
+    shape = claim("shape");
+    exits = claim("mass_exited");
   }
 
   /// The datasets on the grid: the fields, then what is derived from them.
@@ -83,7 +88,7 @@ void write_samples(Hdf5Writer& file, const Contents& contents, const Task& task,
   const Comm& comm = file.comm();
   const Grid& grid = sampling.grid;
   const Names names = contents.sampled();
-  Shape shape;
+  Dimensions shape;
   for (const auto& axis : grid.axes) shape.push_back(std::ssize(axis));
   for (const std::string& name : names) {
     file.dataset(name, shape);
@@ -94,9 +99,15 @@ void write_samples(Hdf5Writer& file, const Contents& contents, const Task& task,
   const int fields = static_cast<int>(contents.fields.size());
   for_each_piece(comm, grid, [&](const GridPiece& piece) {
     const Matrix points = piece.grid.points(piece.mine);
+    const std::vector<bool> outside = outside_shape(comm, solution.domain, points);
+    const auto write = [&](const std::string& name, std::span<double> values) {
+      for (std::size_t i = 0; i < values.size(); ++i)
+        values[i] = outside[i] ? std::numeric_limits<double>::quiet_NaN() : values[i];
+      file.slab(name, piece.first, values);
+    };
     for (int f = 0; f < fields; ++f) {
-      const std::vector<double> values = solution.values(f, piece.grid);
-      file.slab(names[f], piece.first, values);
+      std::vector<double> values = solution.values(f, piece.grid);
+      write(names[f], values);
       compare_with_exact(comm, task, solution.fields[f].name, points, values, errors);
     }
     const Matrix table = tabulate(comm, system, points);
@@ -104,7 +115,7 @@ void write_samples(Hdf5Writer& file, const Contents& contents, const Task& task,
     Matrix rows(piece.mine.size(), system.rows());
     system.evaluate({table, values, constants}, rows);
     for (int r = 0; r < system.rows(); ++r) {
-      file.slab(names[fields + r], piece.first, rows.column(r));
+      write(names[fields + r], rows.column(r));
     }
     sampling.progress(piece.done);
   });
@@ -151,6 +162,18 @@ void write_marginals(Hdf5Writer& file, const std::string& group, const Domain& w
   }
 }
 
+void write_exits(Hdf5Writer& file, const std::string& group, const std::string& time,
+                 std::span<const double> times, std::span<const Diagnostics::Exit> exits) {
+  file.group(group);
+  for (const auto& [face, mass] : exits) {
+    std::vector<double> masses(times.size());
+    std::ranges::transform(times, masses.begin(), mass);
+    const std::string path = fmt::format("{}/{}", group, face);
+    file.whole(path, {std::ssize(times)}, masses);
+    file.attach_scale(path, 0, time);
+  }
+}
+
 void label_history(Hdf5Writer& file, const std::string& group) {
   file.make_scale(group + "/iteration", "iteration");
   for (const char* name : {"level", "loss", "change", "length", "linear_iterations", "seconds"}) {
@@ -185,6 +208,12 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
   const Problem& problem = form_of(task.model.problem, solution);
   const Contents contents(problem);
   const bool marginals = sampling.marginals && has_marginals(problem);
+  const std::vector<Diagnostics::Exit>& exits = outcome.diagnostics.exits;
+  const int time = problem.domain.time_axis().value_or(0);
+  std::optional<ShapeOutput> shape;
+  if (problem.domain.shape)
+    shape.emplace(solution.comm(), problem, grid, shown_axes(problem.domain, grid));
+
   Archive archive;
   archive.add(contents.model, solution);
   add_domain(archive, contents.model + "/window", problem.domain);
@@ -202,12 +231,16 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
       {"residuals", join(contents.residuals, " ")},
       {"model_group", contents.model},
       {"history_group", contents.history},
+      {"shape_group", problem.domain.shape ? contents.shape : ""},
+      {"exits_group", exits.empty() ? "" : contents.exits},
       {"marginals_group", marginals ? contents.marginals : ""}};
   for (const auto& [name, text] : notes) archive.note("/", name, text);
 
-  Sampled sampled{xdmf_text(problem.domain, grid, solution_name, contents.mesh + "/points",
-                            contents.sampled())};
-  const Index bytes = archive.bytes() + sample_bytes(problem.domain, grid, contents);
+  Sampled sampled{xdmf_text(problem.domain, grid, solution_name, contents.mesh, contents.sampled(),
+                            shape ? std::optional(shape->cell_count()) : std::nullopt)};
+  const Index bytes = archive.bytes() + sample_bytes(problem.domain, grid, contents) +
+                      (shape ? shape->bytes() : 0) +
+                      std::ssize(exits) * (4096 + 8 * std::ssize(grid.axes[time]));
   Hdf5Writer::write(folder, staged, bytes, [&](Hdf5Writer& file) {
     archive.write(file, "solution");
     file.real("/", "error_estimate", outcome.error_estimate);
@@ -221,6 +254,9 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
     write_axes(file, contents, problem.domain, grid);
     write_samples(file, contents, task, solution, sampling, sampled.errors);
     write_mesh(file, contents.mesh, mesh_of(problem.domain, grid));
+    if (shape) shape->write(file, contents.shape, contents.mesh + "/cells");
+    if (!exits.empty())
+      write_exits(file, contents.exits, contents.axes[time], grid.axes[time], exits);
     if (marginals)
       write_marginals(file, contents.marginals, problem.domain, solution,
                       problem.populations[0].density);

@@ -120,6 +120,8 @@ std::string summary_text(const Task& task, const Outcome& outcome, const Measure
   for (const auto& [name, value] : game_diagnostics(outcome.diagnostics)) {
     json["diagnostics"][name] = value;
   }
+  for (const Diagnostics::Exit& exit : outcome.diagnostics.exits)
+    json["diagnostics"]["mass_exited_by_face"][exit.face] = exit.mass(HUGE_VAL);
   if (const auto error = outcome.diagnostics.layer_error)
     json["diagnostics"]["layer_error"] = *error;
   json["flags"] = outcome.flags;

@@ -100,6 +100,12 @@ std::string broadcast_deck(const Comm& comm, const std::string& path) {
   return comm.broadcast(std::move(bytes));
 }
 
+Deck share_deck(const Comm& comm, const std::string& bytes, const std::string& file,
+                std::span<const std::string> overrides) {
+  return parse_deck(bytes, file, overrides,
+                    [&](const std::string& path) { return broadcast_deck(comm, path); });
+}
+
 InputError in_deck(const Task& task, const InputError& error) {
   const std::string& file = task.deck.statement.file;
   const std::string message = error.what();

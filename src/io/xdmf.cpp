@@ -38,7 +38,8 @@ std::vector<int> shown_axes(const Domain& domain, const Grid& grid) {
 }
 
 std::string xdmf_text(const Domain& domain, const Grid& grid, const std::string& file,
-                      const std::string& mesh, const std::vector<std::string>& datasets) {
+                      const std::string& mesh, const std::vector<std::string>& datasets,
+                      std::optional<Index> cells) {
   std::vector<Index> whole, start(domain.size(), 0), count(domain.size(), 1), extent;
   const std::vector<Index> stride = count;
   for (const auto& axis : grid.axes) whole.push_back(std::ssize(axis));
@@ -46,12 +47,23 @@ std::string xdmf_text(const Domain& domain, const Grid& grid, const std::string&
   extent.insert(extent.begin(), 3 - extent.size(), 1);
   const std::string points = fmt::format("{} 3", extent[0] * extent[1] * extent[2]);
 
+  std::string topology =
+      fmt::format(R"(<Topology TopologyType="3DSMesh" Dimensions="{}"/>)", spaced(extent));
+  if (const std::size_t dimension = shown_axes(domain, grid).size(); cells) {
+    constexpr std::array kinds{"Polyvertex", "Polyline", "Quadrilateral", "Hexahedron"};
+    const int corners = 1 << dimension;
+    topology = fmt::format(
+        R"(<Topology TopologyType="{}" NumberOfElements="{}" NodesPerElement="{}">{}</Topology>)",
+        kinds[dimension], *cells, corners,
+        stored(file, mesh + "/cells", fmt::format("{} {}", *cells, corners)));
+  }
+
   const auto snapshot = [&](const std::string& time) {
     std::string text = fmt::format(R"(<Grid Name="solution" GridType="Uniform">
-{}  <Topology TopologyType="3DSMesh" Dimensions="{}"/>
+{}  {}
   <Geometry GeometryType="XYZ">{}</Geometry>
 )",
-                                   time, spaced(extent), stored(file, mesh, points));
+                                   time, topology, stored(file, mesh + "/points", points));
     for (const std::string& name : datasets) {
       text += fmt::format(R"(  <Attribute Name="{}" AttributeType="Scalar" Center="Node">
     <DataItem ItemType="HyperSlab" Dimensions="{}" NumberType="Float" Precision="8">

@@ -15,8 +15,10 @@ namespace throng {
 /// The first three axes of space along which the grid has more than one point.
 std::vector<int> shown_axes(const Domain& domain, const Grid& grid);
 
-/// `mesh` is a dataset with x, y and z for each point of the shown axes.
+/// The group `mesh` has `points`, with x, y and z for each point of the shown axes; and for a shape
+/// `cells`, with the corners of each of so many that lie inside it.
 std::string xdmf_text(const Domain& domain, const Grid& grid, const std::string& file,
-                      const std::string& mesh, const std::vector<std::string>& datasets);
+                      const std::string& mesh, const std::vector<std::string>& datasets,
+                      std::optional<Index> cells = {});
 
 }  // namespace throng

@@ -29,9 +29,8 @@ Matrix placed(const Domain& window, const std::vector<double>& points) {
         fmt::format("{} numbers are not whole points on {} axes", points.size(), axes));
   }
   Matrix result(std::ssize(points) / axes, axes);
-  for (int a = 0; a < axes; ++a) {
-    for (Index i = 0; i < result.rows(); ++i) result(i, a) = place(window[a], points[i * axes + a]);
-  }
+  for (Index i = 0; i < result.rows(); ++i)
+    place(window, std::span(points).subspan(i * axes, axes), result.view().row_block({i, i + 1}));
   return result;
 }
 
@@ -146,7 +145,7 @@ Run Input::solve(MPI_Comm comm) const {
   const Comm ranks = own_copy(comm);
   const std::string bytes = text_->bytes ? *text_->bytes : broadcast_deck(ranks, text_->name);
   auto work = std::make_shared<Run::Work>(
-      Run::Work{ranks, make_task(ranks, parse_deck(bytes, text_->name, text_->overrides))});
+      Run::Work{ranks, make_task(ranks, share_deck(ranks, bytes, text_->name, text_->overrides))});
   Observer silent;
   work->outcome = solve_task(ranks, work->task, work->profile, silent, std::nullopt, began);
   work->elapsed = Clock::now() - began;

@@ -48,6 +48,15 @@ void cholesky_solve(ConstMatrixView l, MatrixView b) {
   PetscLogFlops(2.0 * b.rows * b.rows * b.columns);
 }
 
+bool solve_linear(MatrixView a, MatrixView b) {
+  if (a.rows == 0) return true;
+  int info = 0;
+  std::vector<int> pivots(a.rows);
+  fortran::call(fortran::dgesv_, a.rows, b.columns, a, pivots.data(), b, &info);
+  PetscLogFlops(2.0 * a.rows * a.rows * (a.rows / 3.0 + b.columns));
+  return info == 0;
+}
+
 std::vector<double> real_eigenvalues(MatrixView a, MatrixView vectors) {
   std::vector<double> real(a.rows);
   std::vector<double> imaginary(a.rows);

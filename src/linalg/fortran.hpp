@@ -53,6 +53,7 @@ void dsymv_(Flag, Int, In, In, Int, In, Int, In, Out, Int);
 void dtrmm_(Flag, Flag, Flag, Flag, Int, Int, In, In, Int, Out, Int);
 void dpotrf_(Flag, Int, Out, Int, int*);
 void dpotrs_(Flag, Int, Int, In, Int, Out, Int, int*);
+void dgesv_(Int, Int, Out, Int, int*, Out, Int, int*);
 void dgeev_(Flag, Flag, Int, Out, Int, Out, Out, Out, Int, Out, Int, Out, Int, int*);
 void dlarfg_(Int, Out, Out, Int, Out);
 void dgeqrt_(Int, Int, Int, Out, Int, Out, Int, Out, int*);

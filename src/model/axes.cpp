@@ -102,7 +102,6 @@ void read_bounds(const Statement& statement, Scope& scope, Domain& domain) {
              "its units");
     }
   }
-  scope.domain_is_complete();
 }
 
 }  // namespace throng

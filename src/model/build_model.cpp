@@ -3,6 +3,7 @@
 #include "lines.hpp"
 #include "sections.hpp"
 #include "throng/expr/calculus.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
@@ -63,6 +64,27 @@ void read_guesses(const Statement& statement, Scope& scope, Problem& problem) {
   }
 }
 
+void read_geometry(const Statement& statement, Scope& scope, Problem& problem) {
+  read_bounds(statement, scope, problem.domain);
+  problem.warnings = read_shape(statement.shape, scope, problem.domain);
+  problem.geometry = problem.window = make_geometry(problem.domain);
+  scope.domain_is_complete();
+}
+
+/// Nothing says how a stationary crowd is shared between pieces, or what u is in one against
+/// another.
+void flag_pieces(Problem& problem) {
+  if (!problem.domain.shape || problem.domain.time_axis()) return;
+  const int pieces = problem.domain.shape->pieces();
+  const bool held = problem.populations.empty() && problem.constraints.empty();
+  if (pieces == 1 || held) return;
+  problem.not_unique = true;
+  problem.warnings.push_back(
+      fmt::format("the shape falls into {} pieces with no way between them, so the solution may "
+                  "not be unique; join them, or solve each by itself",
+                  pieces));
+}
+
 Model build(const Statement& statement, const std::optional<Comm>& comm) {
   Model model;
   Problem& problem = model.problem;
@@ -71,14 +93,13 @@ Model build(const Statement& statement, const std::optional<Comm>& comm) {
   if (statement.game) {
     refuse_mixed_forms(statement);
     declare_game(*statement.game, scope, problem);
-    read_bounds(statement, scope, problem.domain);
+    read_geometry(statement, scope, problem);
     derive_game(*statement.game, scope, problem);
   } else {
     declare_system(statement, scope, problem);
-    read_bounds(statement, scope, problem.domain);
+    read_geometry(statement, scope, problem);
     read_system(statement, scope, problem);
   }
-  problem.geometry = problem.window = make_box(problem.domain);
   // Taken now, since what follows does not bear on the solution.
   problem.data_error = scope.nonlocal().ledger().error();
   problem.definitions = scope.definitions();
@@ -87,6 +108,7 @@ Model build(const Statement& statement, const std::optional<Comm>& comm) {
   if (!statement.game) guess_from_conditions(statement, scope, problem);
   scope.nonlocal().reveal(problem);
   if (!statement.game) check_system(statement, problem);
+  flag_pieces(problem);
   find_layers(problem);
   guard_poles(scope, problem);
 

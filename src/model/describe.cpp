@@ -4,6 +4,7 @@
 #include "throng/expr/calculus.hpp"
 #include "throng/expr/print.hpp"
 #include "throng/model/problem.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
@@ -32,6 +33,7 @@ class Description {
 
   std::string write() {
     domain();
+    if (problem_.domain.shape) shape(*problem_.domain.shape);
     definitions();
     unknowns();
     for (const Equation& e : problem_.equations) line("equations", e.name, equality(e.residual));
@@ -71,6 +73,24 @@ class Description {
     }
   }
 
+  void shape(const Shape& shape) {
+    out_ += "\n[shape]\n" + shape.text();
+    const bool plane = shape.dimension() == 2;
+    out_ += fmt::format("# The domain has {} of {:.9g}", plane ? "an area" : "a volume",
+                        shape.volume());
+    out_ += plane ? fmt::format(", and {} corners.", shape.corners().size()) : ".";
+    out_ += " Its faces:\n";
+    for (const Face& wall : walls_of(problem_.domain)) {
+      std::vector<std::string> held;
+      for (const Condition& c : problem_.conditions) {
+        if (c.face == wall) held.push_back(c.name);
+      }
+      out_ += fmt::format("#   {}: {} {:.9g}; {}\n", wall.name, plane ? "length" : "area",
+                          problem_.geometry->measure(wall),
+                          held.empty() ? "no condition" : joined(held));
+    }
+  }
+
   void definitions() {
     for (const Definition& definition : problem_.definitions) {
       const auto taken = [&](const std::vector<std::string>& names) {
@@ -106,8 +126,16 @@ class Description {
       if (faces.empty() && &other != &c) return;
       faces.push_back(other.face.name);
     }
-    line("boundary",
-         name_is_shared ? c.name + "_" + c.face.name.substr(0, c.face.name.find('.')) : c.name,
+    // The two ends of an axis have one line, unless their normals tell them apart.
+    std::string suffix = c.face.name.substr(0, c.face.name.find('.'));
+    if (std::ranges::any_of(problem_.conditions, [&](const Condition& other) {
+          return other.name == c.name && other.residual != c.residual &&
+                 other.face.name.starts_with(suffix + ".");
+        })) {
+      suffix = c.face.name;
+      std::ranges::replace(suffix, '.', '_');
+    }
+    line("boundary", name_is_shared ? c.name + "_" + suffix : c.name,
          joined(faces) + ": " + equality(c.residual));
   }
 

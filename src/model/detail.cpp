@@ -6,6 +6,7 @@
 #include "throng/base/random.hpp"
 #include "throng/expr/bounds.hpp"
 #include "throng/expr/calculus.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
@@ -26,7 +27,7 @@ constexpr double cut_at = 0.47;
 constexpr Index most_work = 4'000'000;
 constexpr Index most_work_on_products = 500'000;
 
-struct Cell {
+struct SearchBox {
   std::vector<Interval> sides;
   double variation = 0;
 };
@@ -42,23 +43,23 @@ class Search {
   /// Returns the axes along which it found narrow detail.
   AxisSet run(std::vector<Spot>& spots) {
     if (axes_.empty()) return 0;
-    std::vector<Cell> cells(1);
+    std::vector<SearchBox> cells(1);
     for (const Axis& axis : box_.axes) cells[0].sides.push_back({axis.low, axis.high});
     cells[0].variation = vary(cells[0].sides);
     const std::size_t first = spots.size();
     while (cells[0].variation > little * std::max(seen_.high - seen_.low, 0.0) &&
            shortest(cells[0]) > finest) {
       const int axis = choose_axis(cells[0]);
-      std::vector<Cell> halves;
-      for (const Cell& cell : cells) {
+      std::vector<SearchBox> halves;
+      for (const SearchBox& cell : cells) {
         for (const bool upper : {false, true}) look(halves.emplace_back(half(cell, axis, upper)));
       }
-      for (const Cell& cell : std::span(halves).first(2)) add(cell, spots);
-      std::ranges::stable_sort(halves, std::greater(), &Cell::variation);
+      for (const SearchBox& cell : std::span(halves).first(2)) add(cell, spots);
+      std::ranges::stable_sort(halves, std::greater(), &SearchBox::variation);
       halves.resize(std::min(halves.size(), beam));
       cells = std::move(halves);
     }
-    for (const Cell& cell : cells) add(cell, spots);
+    for (const SearchBox& cell : cells) add(cell, spots);
     for (Spot& spot : std::span(spots).subspan(first)) spot.singular = shortest(cells[0]) <= finest;
     AxisSet found = 0;
     for (const int a : axes_) found |= part(cells[0], a) < slender ? only(a) : 0;
@@ -66,11 +67,11 @@ class Search {
   }
 
  private:
-  [[nodiscard]] double part(const Cell& cell, int a) const {
+  [[nodiscard]] double part(const SearchBox& cell, int a) const {
     return cell.sides[a].width() / box_[a].length();
   }
 
-  [[nodiscard]] double shortest(const Cell& cell) const {
+  [[nodiscard]] double shortest(const SearchBox& cell) const {
     double least = 1;
     for (const int a : axes_) least = std::min(least, part(cell, a));
     return least;
@@ -81,7 +82,7 @@ class Search {
     return bounds_.over(sides).width();
   }
 
-  Cell half(Cell cell, int axis, bool upper) {
+  SearchBox half(SearchBox cell, int axis, bool upper) {
     Interval& side = cell.sides[axis];
     (upper ? side.low : side.high) = std::lerp(side.low, side.high, cut_at);
     cell.variation = vary(cell.sides);
@@ -89,7 +90,7 @@ class Search {
   }
 
   /// Widens the range of values that the function is known to take.
-  void look(Cell cell) {
+  void look(SearchBox cell) {
     for (Interval& side : cell.sides) side = {side.middle(), side.middle()};
     work_ += bounds_.cost();
     const double value = bounds_.over(cell.sides).low;
@@ -97,7 +98,7 @@ class Search {
   }
 
   /// The longest side among those whose cut tells the halves apart, or else among all.
-  int choose_axis(const Cell& cell) {
+  int choose_axis(const SearchBox& cell) {
     constexpr double telling = 0.8;
     return std::ranges::max(axes_, {}, [&](int a) {
       const double less = std::min(half(cell, a, false).variation, half(cell, a, true).variation);
@@ -105,7 +106,7 @@ class Search {
     });
   }
 
-  void add(const Cell& cell, std::vector<Spot>& spots) const {
+  void add(const SearchBox& cell, std::vector<Spot>& spots) const {
     if (shortest(cell) > wide) return;
     Spot spot{{}, std::vector<double>(box_.size(), 1)};
     for (int a = 0; a < box_.size(); ++a) {
@@ -182,7 +183,31 @@ std::vector<Spot> find_detail(std::span<const Expr> expressions, const Domain& b
                            [&](const Expr& e) { return std::popcount(narrow_along[e]); });
   work = 0;
   for (const Expr& e : products) search(e, work, most_work_on_products);
+  if (box.shape) {
+    std::erase_if(spots, [&](const Spot& spot) {
+      const Point p = box.shape->place(points_of({&spot, 1}, box.size()), 0);
+      Cell near{p, p};
+      for (int a = 0; a < box.shape->dimension(); ++a) {
+        const double reach = spot.widths[box.shape->axes()[a]] * box.shape->box().width(a) / 2;
+        near = {moved(near.low, a, p[a] - reach), moved(near.high, a, p[a] + reach)};
+      }
+      return box.shape->overlap(near) == Overlap::outside;
+    });
+  }
   return spots;
+}
+
+Spacing::Patch patch_for(const Shape& shape, const Spot& spot) {
+  constexpr double most_radius = 8;  // Spacings. Detail along a whole line takes many patches.
+  Spacing::Patch patch{shape.place({spot.point.data(), 1, std::ssize(spot.point), 1}, 0), 0,
+                       HUGE_VAL};
+  for (int a = 0; a < shape.dimension(); ++a) {
+    const double width = spot.widths[shape.axes()[a]] * shape.box().width(a);
+    patch.radius = std::max(patch.radius, width);
+    patch.spacing = std::min(patch.spacing, width / 3);
+  }
+  patch.radius = std::min(patch.radius, most_radius * patch.spacing);
+  return patch;
 }
 
 Matrix points_of(std::span<const Spot> spots, int axes) {

@@ -71,6 +71,16 @@ Expr guess_field(const Problem& problem, int f) {
     const auto said = prescription(constraint.mean, f);
     if (said && said->leaf.plain() && said->value.as_number()) guess = said->value;
   }
+  // On a shape, the mean of the values that a wall is given.
+  for (const Condition& condition : problem.conditions) {
+    const auto said = condition.face.end ? std::nullopt : prescription(condition.residual, f);
+    if (!said || !said->leaf.plain() || !guess.is_zero()) continue;
+    try {
+      guess = survey(said->value, problem.domain, condition.face).mean;
+    } catch (const ExpressionError&) {
+      continue;
+    }
+  }
   for (int a = 0; a < problem.domain.size(); ++a) {
     try {
       const Expr better = meet_conditions(problem, f, a, guess);

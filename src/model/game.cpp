@@ -69,16 +69,17 @@ void GameBuilder::build() {
   game_.ergodic = !time && game_.discount.is_zero() && exits_.empty();
   on_line(statement_.hamiltonian.value_or(section_), [&] {
     add_equations();
-    for (const int a : space_) {
+    for (const Face& wall : domain_.shape ? walls_of(domain_) : std::vector<Face>()) add_wall(wall);
+    for (const int a : domain_.shape ? std::vector<int>() : space_) {
       for (const bool high : {false, true}) {
-        if (domain_[a].kind == AxisKind::interval) add_wall({a, high});
+        if (domain_[a].kind == AxisKind::interval) add_wall(face_at(domain_, {a, high}));
         if (domain_[a].kind == AxisKind::open) close_window({a, high});
       }
     }
   });
   on_line(section_, [&] { time ? add_horizon(*time) : add_stationary(); });
   if (domain_.has(AxisKind::open)) on_line(section_, [&] { look_beyond_windows(); });
-  for (const End exit : exits_) crowd_.exits.push_back(face_at(domain_, exit));
+  crowd_.exits = exits_;
   crowd_.game = game_;
   problem_.populations.push_back(crowd_);
 }

@@ -31,10 +31,10 @@ class GameBuilder {
   [[nodiscard]] Expr flux(int axis) const;
 
   // game_walls.cpp: the conditions at the ends of space.
-  [[nodiscard]] const Line* wall_line(End face) const;
+  [[nodiscard]] const Line* wall_line(const Face& face) const;
   void read_walls();
-  void add_wall(End face);
-  void add_inviscid_wall(End face, const Line& line);
+  void add_wall(const Face& face);
+  void add_inviscid_wall(const Face& wall, const Line& line);
   void close_window(End face);
   void add_condition(const std::string& name, End face, const Expr& residual);
 
@@ -73,7 +73,7 @@ class GameBuilder {
   Expr density_;  ///< The unknown: m, or its logarithm.
   Expr m_;
   Expr nu_;  ///< With the extra viscosity of continuation.
-  std::vector<End> exits_;
+  std::vector<Face> exits_;
   Population crowd_{density_field};
   Game game_{value_field};
 };

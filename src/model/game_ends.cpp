@@ -9,6 +9,7 @@
 #include "lines.hpp"
 #include "quadrature.hpp"
 #include "throng/expr/calculus.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
@@ -26,7 +27,7 @@ bool reads_value_locally(const Expr& e) {
 
 /// Uniform, but a Gaussian that fades by the ends of each open window. Its mass is 1.
 Expr resting_density(const Domain& domain) {
-  Expr density = 1;
+  Expr density = 1 / domain.filled;
   for (int a = 0; a < domain.size(); ++a) {
     const Axis& axis = domain[a];
     if (axis.kind != AxisKind::open) {
@@ -95,14 +96,14 @@ void GameBuilder::add_horizon(int time) {
 }
 
 void GameBuilder::check_corner(const Expr& data, const Line& line, End end) {
-  for (const End exit : exits_) {
-    const double edge = survey(pin(data, exit.axis, domain_.coordinate(exit)), domain_).magnitude();
+  for (const Face& exit : exits_) {
+    const double edge = survey(data, domain_, exit).magnitude();
     const double share = edge / survey(data, domain_).magnitude();
     if (!(share > 1e-6)) continue;
     crowd_.jumps_at_exit = crowd_.jumps_at_exit || share > 1e-2;
     problem_.warnings.push_back(fmt::format(
         "{} is {:.2g} at the exit {}, where it must be 0; the solution jumps there at {}",
-        line.name, edge, domain_.text(exit), domain_.text(end)));
+        line.name, edge, exit.name, domain_.text(end)));
   }
 }
 
@@ -111,7 +112,7 @@ void GameBuilder::add_terminal_cost(const Line& line, End last) {
   if (reads_value_locally(cost)) {
     refuse(line, "the terminal cost may depend on m, but not on u or its momenta");
   }
-  check_residual(line, cost, scope_, domain_, last);
+  check_residual(line, cost, scope_, domain_, face_at(domain_, last));
   game_.terminal_cost = cost;
   add_condition("terminal_cost", last, u_ - cost);
   if (!cost.is_known()) return;
@@ -271,8 +272,15 @@ void GameBuilder::guess_with_exits() {
     inflow = seen.mean;
   }
   double decay = 0;
-  for (const End face : exits_) {
-    const bool both = std::ranges::count(exits_, face.axis, &End::axis) == 2;
+  for (const Face& exit : exits_) {
+    if (!exit.end) {
+      // Through a door of a shape, as along a corridor of that width and of the shape's volume.
+      decay += problem_.viscosity() * problem_.geometry->measure(exit) /
+               (domain_.volume() * domain_.shape->size());
+      continue;
+    }
+    const End face = *exit.end;
+    const bool both = std::ranges::count(exits_, face_at(domain_, {face.axis, !face.high})) > 0;
     const double wavenumber = std::numbers::pi / domain_[face.axis].length();
     decay += problem_.viscosity() * wavenumber * wavenumber * (both ? 0.5 : 0.25);
   }

@@ -24,14 +24,19 @@ bool absorbs(const Line& line) {
   return word == "absorbing";
 }
 
-/// "", "x" or "x.max", once it is known to name a wall.
+/// "", "x", "x.max" or a face of the shape, once it is known to name a wall.
 std::string walls_named(const Line& line, const Domain& domain) {
   const Line key = as_key(line);
   if (line.name.empty()) {
-    if (!domain.has(AxisKind::interval)) {
+    if (walls_of(domain).empty()) {
       refuse(key, "the domain has no walls; make an axis an interval, or remove this line");
     }
     return "";
+  }
+  if (domain.shape && std::ranges::count(domain.axes, line.name, &Axis::name) == 0) {
+    const std::optional<Face> face = read_any_face(key, line.name, domain);
+    if (!face) refuse(key, cut_away);
+    if (!face->end) return face->name;
   }
   const Axis& axis = domain[read_axis(key, line.name, domain)];
   if (axis.kind != AxisKind::interval) {
@@ -43,8 +48,9 @@ std::string walls_named(const Line& line, const Domain& domain) {
 }  // namespace
 
 /// The most specific line wins.
-const Line* GameBuilder::wall_line(End face) const {
-  for (const std::string& name : {domain_.text(face), domain_[face.axis].name, std::string()}) {
+const Line* GameBuilder::wall_line(const Face& face) const {
+  for (const std::string& name :
+       {face.name, face.name.substr(0, face.name.find('.')), std::string()}) {
     for (const Line& line : statement_.walls) {
       if (walls_named(line, domain_) == name) return &line;
     }
@@ -59,18 +65,15 @@ void GameBuilder::read_walls() {
     keys.push_back(as_key({walls_named(line, domain_), line.text, line.source}));
   }
   require_distinct_names(keys);
-  for (const int a : space_) {
-    if (domain_[a].kind != AxisKind::interval) continue;
-    for (const End face : {End{a, false}, End{a, true}}) {
-      const Line* line = wall_line(face);
-      if (line == nullptr || !absorbs(*line)) continue;
-      if (logarithmic_) {
-        refuse(as_key(*line),
-               "m = 0 on an absorbing wall, where log m is not finite; use "
-               "density = plain");
-      }
-      exits_.push_back(face);
+  for (const Face& face : walls_of(domain_)) {
+    const Line* line = wall_line(face);
+    if (line == nullptr || !absorbs(*line)) continue;
+    if (logarithmic_) {
+      refuse(as_key(*line),
+             "m = 0 on an absorbing wall, where log m is not finite; use "
+             "density = plain");
     }
+    exits_.push_back(face);
   }
 }
 
@@ -78,25 +81,41 @@ void GameBuilder::add_condition(const std::string& name, End face, const Expr& r
   problem_.conditions.push_back({name, face_at(domain_, face), residual});
 }
 
-void GameBuilder::add_wall(End face) {
+void GameBuilder::add_wall(const Face& face) {
   const Line* given = wall_line(face);
   const Line line = given != nullptr ? as_key(*given) : section_;
-  const Expr on_wall = pin(crowd_.viscosity, face.axis, domain_.coordinate(face));
-  if (survey(on_wall, domain_).high <= 1e-12 * problem_.viscosity()) {
-    add_inviscid_wall(face, line);
-  } else if (std::ranges::count(exits_, face) > 0) {
-    add_condition("exit_cost", face, u_);
-    add_condition("absorption", face, m_);
-  } else {
-    add_condition("reflection", face, derivative(u_, face.axis));
-    add_condition("no_flux", face, flux(face.axis));
-    check_residual(line, flux(face.axis), scope_, domain_, face);
+  const auto add = [&](const char* name, const Expr& residual) {
+    problem_.conditions.push_back({name, face, residual});
+  };
+  if (survey(crowd_.viscosity, domain_, face).high <= 1e-12 * problem_.viscosity())
+    return add_inviscid_wall(face, line);
+  if (std::ranges::count(exits_, face) > 0) {
+    add("exit_cost", u_);
+    add("absorption", m_);
+    return;
   }
+  Expr slope;
+  Expr outflow;
+  for (const int a : space_) {
+    const Expr normal =
+        face.end ? Expr(a == face.end->axis ? 1 : 0) : problem_.geometry->normal(face, a);
+    slope += normal * derivative(u_, a);
+    outflow += normal * flux(a);
+  }
+  add("reflection", slope);
+  add("no_flux", outflow);
+  check_residual(line, outflow, scope_, domain_, face);
 }
 
 /// A first-order system takes one condition at a wall. du/dn = 0 serves if it stops the flux too.
-void GameBuilder::add_inviscid_wall(End face, const Line& line) {
-  if (std::ranges::count(exits_, face) > 0) {
+void GameBuilder::add_inviscid_wall(const Face& wall, const Line& line) {
+  if (!wall.end)
+    refuse(
+        line,
+        fmt::format("a game on a shape needs a positive viscosity at its walls, and has none at {}",
+                    wall.name));
+  const End face = *wall.end;
+  if (std::ranges::count(exits_, wall) > 0) {
     refuse(line, fmt::format("with no viscosity at {}, m = 0 cannot hold where players leave; "
                              "give the game a positive viscosity",
                              domain_.text(face)));

@@ -146,7 +146,12 @@ Expr Nonlocal::at_guess(const Expr& e, const Problem& problem) {
                                     : problem.constants[leaf.index()].guess;
     if (probe == nullptr) return value;
     value = derivative(value, probe->orders);
-    for (const Smoother& smoother : probe->filter.multipliers) value = lower(smoother, value);
+    for (const Smoother& smoother : probe->filter.multipliers) {
+      // Between walls a guess is smoothed as a constant would be, far from them.
+      value = smoother->confined_kernel() == nullptr
+                  ? lower(smoother, value)
+                  : smoother->symbol(MultiIndex(domain_.size())).real() * value;
+    }
     return probe->filter.integral ? integral(value) : value;
   });
 }

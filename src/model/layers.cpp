@@ -8,6 +8,7 @@
 #include "sections.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/model/detail.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
@@ -43,8 +44,9 @@ class Corner {
 
   /// Raises the layer's mismatch to that of a wall's condition.
   void compare(const Condition& wall, Layer& layer) const {
-    const End face = wall.face.end.value();
+    const Face& face = wall.face;
     const Domain slice = problem_.domain.at(end_);
+    const double depth = face.end ? slice[face.end->axis].length() : slice.shape->size();
     const Expr row = beside_others(wall);
     double size = 0;
     std::string name;
@@ -59,14 +61,14 @@ class Corner {
       const double own = problem_.fields[probe.field].logarithmic
                              ? 1
                              : survey(guessed(datum->second.value), slice).magnitude();
-      size += survey(known(partial(row, leaf)), slice.at(face)).magnitude() * own /
-              std::pow(slice[face.axis].length() / usual_modes, probe.order());
+      size += survey(known(partial(row, leaf)), slice, face).magnitude() * own /
+              std::pow(depth / usual_modes, probe.order());
     }
     if (name.empty()) return;
-    const double missed = survey(known(row), slice.at(face)).magnitude();
+    const double missed = survey(known(row), slice, face).magnitude();
     if (missed == 0 || missed / (size + missed) <= std::max(layer.mismatch, only_rounding)) return;
     layer.mismatch = missed / (size + missed);
-    layer.cause = fmt::format("'{}' contradicts '{}' at {}", name, wall.name, slice.text(face));
+    layer.cause = fmt::format("'{}' contradicts '{}' at {}", name, wall.name, face.name);
   }
 
   /// The same where the two ends of a periodic axis meet, and the data should join smoothly.
@@ -178,13 +180,13 @@ void find_layers(Problem& problem) {
     const Corner corner(problem, end);
     for (const Condition& condition : problem.conditions) {
       const std::optional<End> face = condition.face.end;
-      if (!face || face->axis == *time) continue;
+      if (face && face->axis == *time) continue;
       // The ends of a game's open window are no walls, and a wider one shows what they do.
-      if (problem.has_game() && problem.domain[face->axis].kind == AxisKind::open) continue;
+      if (face && problem.has_game() && problem.domain[face->axis].kind == AxisKind::open) continue;
       if (stays_finite([&] { corner.compare(condition, layer); })) continue;
       layer.mismatch = 1;
       layer.cause = fmt::format("the data at {} are singular at {}", problem.domain.text(end),
-                                problem.domain.text(*face));
+                                condition.face.name);
     }
     for (int a = 0; a < problem.domain.size(); ++a) {
       if (problem.domain[a].periodic()) stays_finite([&] { corner.join(a, layer); });

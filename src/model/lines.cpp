@@ -1,7 +1,9 @@
 #include "lines.hpp"
+#include "throng/shape/shape.hpp"
 
 #include <fmt/format.h>
 
+#include <fmt/ranges.h>
 #include <set>
 
 namespace throng {
@@ -68,6 +70,26 @@ End read_face(const Line& line, const std::string& name, const Domain& domain) {
                              axis_name));
   }
   return {axis, side == ".max"};
+}
+
+std::optional<Face> read_any_face(const Line& line, const std::string& name, const Domain& domain) {
+  const Shape* shape = domain.shape.get();
+  if (shape == nullptr) return face_at(domain, read_face(line, name, domain));
+  int face = name.find('.') == std::string::npos ? shape->find_face(name) : -1;
+  if (face < 0 &&
+      std::ranges::count(domain.axes, name.substr(0, name.find('.')), &Axis::name) == 0) {
+    std::vector<std::string> known;
+    for (const Face& wall : walls_of(domain)) known.push_back(wall.name);
+    refuse(line, fmt::format("{} is not a face; the shape has {}", excerpt(name),
+                             fmt::join(known, ", ")));
+  }
+  if (face < 0) {
+    const End end = read_face(line, name, domain);
+    if (!domain[end.axis].spatial()) return face_at(domain, end);
+    face = shape->find_face(domain.text(end));
+  }
+  if (shape->area(face) == 0) return std::nullopt;
+  return Face{shape->name(face)};
 }
 
 }  // namespace throng

@@ -7,6 +7,7 @@
 
 #include "throng/approx/domain.hpp"
 #include "throng/expr/parse.hpp"
+#include "throng/model/geometry.hpp"
 #include "throng/model/statement.hpp"
 
 namespace throng {
@@ -39,5 +40,12 @@ int read_axis(const Line& line, const std::string& name, const Domain& domain);
 
 /// Reads `x.min` or `x.max`. A periodic axis has neither.
 End read_face(const Line& line, const std::string& name, const Domain& domain);
+
+inline constexpr const char* cut_away =
+    "the shape leaves nothing of this face; where a solid's edge lies on a side of the box, the "
+    "wall has the solid's name";
+
+/// The same, or a face of the shape. Nothing, if the shape has cut it away.
+std::optional<Face> read_any_face(const Line& line, const std::string& name, const Domain& domain);
 
 }  // namespace throng

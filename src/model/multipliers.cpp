@@ -1,9 +1,11 @@
 #include "known_series.hpp"
 
 #include <cmath>
+#include <map>
 #include <numbers>
 
 #include "spectrum.hpp"
+#include "throng/approx/points.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/expr/system.hpp"
 
@@ -122,6 +124,51 @@ class Convolution : public Multiplier {
   std::vector<Spectrum> factors_;
 };
 
+class ConfinedConvolution : public Multiplier {
+ public:
+  ConfinedConvolution(Expr g, const Domain& domain, std::string label)
+      : kernel_(std::move(g)), label_(std::move(label)), box_{domain.axes} {
+    for (Axis& axis : box_.axes) {
+      const double reach = axis.spatial() ? axis.length() / (axis.periodic() ? 2 : 1) : 0;
+      axis = {axis.name, axis.kind, -reach, reach};
+    }
+    const auto space = std::ranges::count_if(domain.axes, &Axis::spatial);
+    const int count = space == 1 ? 1024 : space == 2 ? 160 : 40;
+    sample_ = tensor_sample({}, box_, [&](int) { return even_rule(count, 0.5); });
+    std::ranges::transform(finite_values(kernel_, sample_.points, box_), sample_.weights,
+                           sample_.weights.begin(), std::multiplies());
+  }
+
+  /// Roughly: it only serves to size the operator, and to tell whether it attracts.
+  [[nodiscard]] Complex symbol(std::span<const int> wave) const override {
+    const auto [found, fresh] = symbols_.try_emplace({wave.begin(), wave.end()});
+    for (Index i = 0; fresh && i < sample_.total; ++i) {
+      double turns = 0;
+      for (int a = 0; a < box_.size(); ++a)
+        turns += box_[a].spatial() ? wave[a] * sample_.points(i, a) / box_[a].length() : 0;
+      found->second += box_.volume() * sample_.weights[i] * std::polar(1.0, -two_pi * turns);
+    }
+    return found->second;
+  }
+
+  [[nodiscard]] const Expr* confined_kernel() const override { return &kernel_; }
+
+  [[nodiscard]] std::string text(const std::string& argument) const override {
+    return "convolve(" + label_ + ", " + argument + ")";
+  }
+
+  [[nodiscard]] std::string identity() const override {
+    return "convolve " + throng::identity(kernel_);
+  }
+
+ private:
+  Expr kernel_;
+  std::string label_;
+  Domain box_;     ///< The range of displacements.
+  Sample sample_;  ///< Its weights hold the kernel too.
+  mutable std::map<std::vector<int>, Complex> symbols_;
+};
+
 }  // namespace
 
 std::shared_ptr<const Multiplier> make_inv_helmholtz(const Domain& domain) {
@@ -130,6 +177,8 @@ std::shared_ptr<const Multiplier> make_inv_helmholtz(const Domain& domain) {
 
 std::shared_ptr<const Multiplier> make_convolution(const Expr& g, const Domain& domain,
                                                    const std::string& label, Ledger& ledger) {
+  if (!domain.periodic_space())
+    return std::make_shared<const ConfinedConvolution>(g, domain, label);
   return std::make_shared<const Convolution>(g, domain, label, ledger);
 }
 

@@ -1,9 +1,11 @@
 #include "nonlocal.hpp"
 
 #include <fmt/format.h>
+#include <bit>
 
 #include "known_series.hpp"
 #include "throng/expr/calculus.hpp"
+#include "throng/shape/point.hpp"
 
 namespace throng {
 namespace {
@@ -34,7 +36,13 @@ Expr Nonlocal::inv_helmholtz(const Expr& f) {
 }
 
 Expr Nonlocal::convolve(const Expr& kernel, const Expr& f) {
-  require_periodic_space("convolve");
+  const int space = std::popcount(space_of(domain_));
+  if (!domain_.periodic_space() &&
+      (domain_.has(AxisKind::open) || space < 1 || space > most_shape_axes)) {
+    throw ExpressionError(
+        "convolve needs periodic space, or else from one to three axes of space, none of them "
+        "open; make an open axis an interval");
+  }
   if (!kernel.is_known() || (kernel.axes() & ~space_of(domain_)) != 0) {
     throw ExpressionError(
         "the first argument of convolve is its kernel, a known function of space alone, as in "
@@ -77,7 +85,8 @@ Expr Nonlocal::lower(const Smoother& smoother, const Expr& f) {
     return whole.lowered + factor * Expr::constant(hide({false, rest, {}}));
   }
   // A field of all the axes would have to resolve the integrand, which is cheap only by the FFT.
-  if (!smoother && !domain_.periodic_space() && domain_.size() <= most_moment_axes) {
+  if (!smoother && !domain_.periodic_space() &&
+      (domain_.shape || domain_.size() <= most_moment_axes)) {
     return whole.lowered + factor * field_of_time(hide({true, rest, {}, true}));
   }
   const Expr hidden = field(hide({true, rest, {}}));
@@ -86,6 +95,11 @@ Expr Nonlocal::lower(const Smoother& smoother, const Expr& f) {
 
 Nonlocal::Split Nonlocal::split(const Smoother& smoother, const Expr& f,
                                 const ExprMap<Split>& parts) {
+  // Between walls not even a constant is its own convolution, and derivatives do not pass through.
+  const bool confined = smoother && smoother->confined_kernel() != nullptr;
+  if (confined && !passes_through(f) &&
+      (f.as_probe() == nullptr || !f.as_probe()->plain() || uniform(f)))
+    return {0, f};
   if (uniform(f)) {
     const MultiIndex zero(domain_.size(), 0);
     return {(smoother ? smoother->symbol(zero).real() : domain_.volume()) * f, 0};
@@ -125,6 +139,7 @@ std::optional<Expr> Nonlocal::of_probe(const Smoother& smoother, Probe probe) co
     std::ranges::sort(multipliers, {}, [](const Smoother& m) { return m->identity(); });
     return Expr::probe(std::move(probe), everywhere);
   }
+  if (domain_.shape) return std::nullopt;  // Only a rule integrates over a shape.
   bool ends_in_walls = false;
   for (const int a : members(space_of(domain_), domain_)) {
     if (probe.orders[a] > 0 && domain_[a].periodic()) return Expr(0);

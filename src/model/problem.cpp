@@ -10,6 +10,12 @@ namespace throng {
 
 bool Problem::logarithmic() const { return std::ranges::any_of(fields, &Unknown::logarithmic); }
 bool Problem::inviscid() const { return std::ranges::any_of(populations, &Population::inviscid); }
+bool Problem::convolves_within_walls() const {
+  return !domain.periodic_space() && std::ranges::any_of(probes(rows()), [](const Expr& leaf) {
+    return leaf.as_probe()->filter.smooths();
+  });
+}
+
 bool Problem::jumps_at_exit() const {
   return std::ranges::any_of(populations, &Population::jumps_at_exit);
 }
@@ -141,6 +147,10 @@ Problem Problem::timed_as(const Problem& other) const {
   Problem result = *this;
   result.layers = other.layers;
   result.slabs = other.slabs;
+  if (other.spacing) {
+    result.spacing = other.spacing;
+    result.geometry = result.window = other.geometry;
+  }
   return result;
 }
 

@@ -1,9 +1,11 @@
 #include "quadrature.hpp"
 #include "throng/expr/system.hpp"
 #include "throng/model/detail.hpp"
+#include "throng/shape/shape.hpp"
 
 #include <bit>
 #include <cmath>
+#include <limits>
 #include <numeric>
 #include <utility>
 
@@ -256,9 +258,45 @@ void collect_terms(const Expr& f, double factor, std::vector<Expr>& terms, int& 
   }
 }
 
+/// By the shape's own rule, refined until it settles, and graded towards narrow detail.
+Integral integrate_on_shape(const Expr& f, AxisSet over, const Domain& domain, Ledger& ledger,
+                            int one_of) {
+  constexpr double settled = 1e-11;
+  constexpr double finer = 0.6;
+  const Shape& shape = *domain.shape;
+  const std::optional<int> time = domain.time_axis();
+  const bool lasting = time && (over & only(*time)) != 0;
+  std::vector<Spacing::Patch> patches;
+  for (const Spot& spot : find_detail({&f, 1}, domain)) {
+    if (!spot.singular) patches.push_back(patch_for(shape, spot));
+  }
+  Spacing spacing = Spacing(shape.size() / 12, 0.5).with(std::move(patches));
+  Domain box = domain;
+  if (time && !(lasting && f.depends_on(*time))) box = box.at({*time, false});
+  const double measure = domain.volume() * (lasting ? domain[*time].length() : 1);
+  const double affordable = Ledger::affordable_points(f) / (8.0 * one_of);
+  std::optional<Integral> last;
+  for (int degree = 8;; degree += degree / 2, spacing = spacing.scaled(finer)) {
+    const Sample rule = make_geometry(box, domain.shape, {}, std::make_shared<Spacing>(spacing))
+                            ->quadrature({}, {}, std::vector<int>(box.size(), degree),
+                                         std::numeric_limits<Index>::max());
+    const std::vector<double> values = ledger.values(f, rule.points, domain, Ledger::cost(f));
+    Accumulator total;
+    for (std::size_t i = 0; i < values.size(); ++i)
+      total.add(measure * rule.weights[i] * values[i]);
+    const Integral now = total.result(last ? std::abs(total.result().value - last->value) : 0);
+    const double next = std::max<double>(shape.count(spacing.scaled(finer)), 2 * rule.total);
+    if (last &&
+        (now.relative_error() < settled || next > std::min<double>(affordable, most_shape_rule)))
+      return now;
+    last = now;
+  }
+}
+
 }  // namespace
 
 Integral integrate(const Expr& f, AxisSet over, const Domain& domain, Ledger& ledger, int one_of) {
+  if (domain.shape) return integrate_on_shape(f, over, domain, ledger, one_of);
   std::vector<Expr> terms;
   int cuts_left = 256;
   collect_terms(f, 1, terms, cuts_left);

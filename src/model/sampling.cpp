@@ -51,8 +51,12 @@ std::vector<int> members(AxisSet axes, const Domain& domain) {
   return list;
 }
 
-Matrix spread_points(const Domain& box, Index count) {
-  return scatter({}, box, Layout::sobol, 0, count).points;
+Matrix spread_points(const Domain& box, Index count, const std::optional<Face>& face) {
+  const std::shared_ptr<const Geometry> geometry = make_geometry(box);
+  // A rule on a wall is quicker to come by than points that are evenly spread.
+  if (face && !face->end)
+    return geometry->quadrature({}, {face}, std::vector<int>(box.size(), 8), 16 * count).points;
+  return geometry->scatter({}, {face}, Layout::sobol, 0, count).points;
 }
 
 std::vector<double> finite_values(const Expr& f, ConstMatrixView points, const Domain& domain) {
@@ -67,9 +71,9 @@ std::vector<double> finite_values(const Expr& f, ConstMatrixView points, const D
   return values;
 }
 
-Survey survey(const Expr& f, const Domain& domain) {
+Survey survey(const Expr& f, const Domain& domain, const std::optional<Face>& face) {
   const Index count = f.axes() == 0 ? 1 : std::min<Index>(4096, Ledger::affordable_points(f));
-  const Matrix points = spread_points(domain, count);
+  const Matrix points = spread_points(domain, count, face);
   const std::vector<double> values = finite_values(f, points, domain);
   const auto [low, high] = std::ranges::minmax_element(values);
   Survey result{*low, *high, 0, domain.text(points, low - values.begin())};

@@ -5,6 +5,7 @@
 
 #include "throng/approx/points.hpp"
 #include "throng/expr/expr.hpp"
+#include "throng/model/geometry.hpp"
 #include "throng/parallel/comm.hpp"
 
 namespace throng {
@@ -15,8 +16,9 @@ AxisSet space_of(const Domain& domain);
 /// The members of a set of axes, in order.
 std::vector<int> members(AxisSet axes, const Domain& domain);
 
-/// The same well-spread points inside a box at every call; one, if it is flat all over.
-Matrix spread_points(const Domain& box, Index count);
+/// The same well-spread points inside a domain, or on a face of it, at every call; one, if that is
+/// flat all over.
+Matrix spread_points(const Domain& box, Index count, const std::optional<Face>& face = {});
 
 /// f at the points. Throws ExpressionError, naming the point, if a value is not finite.
 std::vector<double> finite_values(const Expr& f, ConstMatrixView points, const Domain& domain);
@@ -33,7 +35,7 @@ struct Survey {
 };
 
 /// f over a few thousand spread points. Throws as finite_values() does.
-Survey survey(const Expr& f, const Domain& domain);
+Survey survey(const Expr& f, const Domain& domain, const std::optional<Face>& face = {});
 
 /// Bounds the work of integrating and transforming known functions, shares it among the ranks, and
 /// keeps the worst error. Every rank makes the same calls.

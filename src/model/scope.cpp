@@ -142,6 +142,9 @@ Expr Scope::lookup(const std::string& name) {
     throw ExpressionError(
         fmt::format("{} is {}, and cannot be used here", excerpt(name), meaning.role));
   }
+  for (const int a : members(space(), domain_)) {
+    if (name == "n_" + domain_[a].name) return normal(a);
+  }
   std::vector<std::string> known{"pi"};
   for (const auto& entry : names_) known.push_back(entry.first);
   std::string hint = did_you_mean(name, known);
@@ -174,7 +177,8 @@ Expr Scope::differentiate(const Expr& f, int axis) {
 
 Nonlocal& Scope::complete() {
   if (!complete_) {
-    throw ExpressionError("the bounds of [domain] cannot depend on an integral or a smoother");
+    throw ExpressionError(
+        "[shape] and the bounds of [domain] cannot depend on an integral or a smoother");
   }
   return nonlocal_;
 }

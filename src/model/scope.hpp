@@ -6,6 +6,7 @@
 #include <map>
 
 #include "nonlocal.hpp"
+#include "normals.hpp"
 #include "throng/expr/parse.hpp"
 #include "throng/model/statement.hpp"
 
@@ -45,6 +46,7 @@ class Scope final : public Vocabulary {
   Expr lookup(const std::string& name) override;
   [[nodiscard]] std::optional<int> axis(const std::string& name) const override;
   [[nodiscard]] AxisSet space() const override { return space_of(domain_); }
+  Expr normal(int axis) override { return normal_placeholder(domain_, axis); }
   /// Refuses an f that jumps.
   Expr differentiate(const Expr& f, int axis) override;
   Expr integral(const Expr& f) override { return complete().integral(f); }

@@ -9,6 +9,9 @@ namespace throng {
 Domain read_axes(const Statement& statement);
 void read_bounds(const Statement& statement, Scope& scope, Domain& domain);
 
+/// Cuts the domain, whose bounds have been read, by the lines of [shape]. Returns warnings.
+std::vector<std::string> read_shape(const std::vector<Line>& lines, Scope& scope, Domain& domain);
+
 /// Each form of problem first names its unknowns, then states its equations.
 void declare_game(const GameStatement& statement, Scope& scope, Problem& problem);
 void derive_game(const GameStatement& statement, Scope& scope, Problem& problem);
@@ -33,7 +36,7 @@ void guard_poles(Scope& scope, Problem& problem);
 /// Refuses a residual that is too large to linearise, or whose known parts are not finite inside
 /// the domain, or on `face`.
 void check_residual(const Line& line, const Expr& residual, Scope& scope, const Domain& domain,
-                    std::optional<End> face = {});
+                    const std::optional<Face>& face = {});
 
 /// Returns its departure from `stated`.
 Expr add_parameter(Problem& problem, const std::string& name, double stated);

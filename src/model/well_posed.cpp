@@ -74,6 +74,30 @@ void require_conditions(int axis, const Line& line, Problem& problem) {
       needed, needed == 1 ? "" : "s", along.name, given, problem.fields[0].name));
 }
 
+/// On a shape, an equation with diffusion needs a condition on every wall.
+void require_wall_conditions(const Statement& statement, Problem& problem) {
+  int order = 0;
+  for (const int a : members(space_of(problem.domain), problem.domain))
+    order = std::max(order, order_along(a, problem));
+  for (const Face& wall : walls_of(problem.domain)) {
+    const auto given = std::ranges::count(problem.conditions, wall, &Condition::face);
+    if (given >= order / 2) continue;
+    const std::string example =
+        fmt::format("'wall = {}: dn({}) = 0'", wall.name, problem.fields[0].name);
+    if (given == 0) {
+      const auto line = std::ranges::find(statement.shape, wall.name, &Line::name);
+      refuse({"", "", (line != statement.shape.end() ? *line : statement.shape[0]).source},
+             fmt::format("the face {} has no condition; add one to [boundary], as {}", wall.name,
+                         example));
+    }
+    problem.not_unique = true;
+    problem.warnings.push_back(
+        fmt::format("the equations would usually take {} conditions on {}, and [boundary] gives "
+                    "{}, so the solution may not be unique; a condition reads as {}",
+                    order / 2, wall.name, given, example));
+  }
+}
+
 void find_free_constants(Problem& problem) {
   const std::vector<Expr> leaves = probes(problem.rows());
   for (int f = 0; f < std::ssize(problem.fields); ++f) {
@@ -168,8 +192,10 @@ void require_stable_direction(const Line& line, Problem& problem, std::size_t e,
 void check_system(const Statement& statement, Problem& problem) {
   require_determined(statement, problem);
   for (int a = 0; a < problem.domain.size(); ++a) {
-    if (!problem.domain[a].periodic()) require_conditions(a, statement.domain[a], problem);
+    const bool cut = problem.domain.shape && problem.domain[a].spatial();
+    if (!problem.domain[a].periodic() && !cut) require_conditions(a, statement.domain[a], problem);
   }
+  if (problem.domain.shape) require_wall_conditions(statement, problem);
   find_free_constants(problem);
   const std::vector<int> led = problem.leading_fields();
   const std::optional<int> time = problem.domain.time_axis();
@@ -180,7 +206,7 @@ void check_system(const Statement& statement, Problem& problem) {
 }
 
 void check_residual(const Line& line, const Expr& residual, Scope& scope, const Domain& domain,
-                    std::optional<End> face) {
+                    const std::optional<Face>& face) {
   on_line(line, [&] {
     const std::vector<Expr> leaves = probes(residual);
     for (const Expr& leaf : leaves) {
@@ -196,7 +222,7 @@ void check_residual(const Line& line, const Expr& residual, Scope& scope, const 
     const Expr all = sum(parts);
     constexpr Index count = 256;
     scope.nonlocal().ledger().spend(count * Ledger::cost(all));
-    finite_values(all, spread_points(face ? domain.at(*face) : domain, count), domain);
+    finite_values(all, spread_points(domain, count, face), domain);
   });
 }
 

@@ -50,16 +50,20 @@ void read_condition(const Line& line, Scope& scope, Problem& problem) {
   if (colon == std::string::npos || names.empty()) {
     refuse(line, fmt::format("a condition starts with its faces and a colon, as in '{}'", form));
   }
-  std::vector<End> faces;
+  std::vector<Face> faces;
   for (const std::string& name : names) {
-    const End face = read_face(line, name, problem.domain);
-    if (std::ranges::count(faces, face) > 0) refuse(line, excerpt(name) + " is listed twice");
-    faces.push_back(face);
+    const std::optional<Face> face = read_any_face(line, name, problem.domain);
+    if (!face) continue;
+    if (std::ranges::count(faces, *face) > 0) refuse(line, excerpt(name) + " is listed twice");
+    faces.push_back(*face);
   }
+  if (faces.empty()) refuse(line, cut_away);
   const Expr residual = read_equality(line, line.text.substr(colon + 1), scope, form);
-  for (const End face : faces) {
-    check_residual(line, residual, scope, problem.domain, face);
-    problem.conditions.push_back({line.name, face_at(problem.domain, face), residual});
+  for (const Face& face : faces) {
+    const Expr own = on_line(line, [&] { return with_normal(residual, problem.domain, face); });
+    if (own.is_known()) refuse(line, "no unknown is left in this line on " + face.name);
+    check_residual(line, own, scope, problem.domain, face);
+    problem.conditions.push_back({line.name, face, own});
   }
 }
 
@@ -92,10 +96,12 @@ void read_constraint(const Line& line, Scope& scope, Problem& problem) {
            "a constraint is one number, but this varies in space; put its fields and axes "
            "under integral(...)");
   }
-  check_residual(line, value, scope, problem.domain, when);
+  const std::optional<Face> end =
+      when ? std::optional(face_at(problem.domain, *when)) : std::nullopt;
+  check_residual(line, value, scope, problem.domain, end);
   problem.constraints.push_back(
       on_line(line, [&] { return scope.nonlocal().constraint(line.name, value, when); }));
-  check_residual(line, problem.constraints.back().mean, scope, problem.domain, when);
+  check_residual(line, problem.constraints.back().mean, scope, problem.domain, end);
 }
 
 /// Lets continuation raise the second derivatives in space that have constant coefficients.

@@ -1,6 +1,7 @@
 #include "throng/routes/registry.hpp"
 
 #include "collocation/route.hpp"
+#include "local/route.hpp"
 #include "tensor/route.hpp"
 #include "upwind/route.hpp"
 
@@ -9,6 +10,7 @@ namespace throng {
 const Registry& standard_registry() {
   // Checkpoints store the codes, so one that has been released is never given to another scheme.
   static const Registry registry{{
+      make_local_scheme({"gp", "local", {1, 4}}),
       make_tensor_scheme({"ff", "fft", {2, 3}}),
       make_collocation_scheme({"ff", "reduced", {2, 1}}),
       make_collocation_scheme({"gp", "reduced", {1, 1}}),

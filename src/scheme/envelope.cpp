@@ -14,7 +14,8 @@ Matrix line_points(const Comm& comm, const Domain& domain, int axis, Index n) {
   constexpr Index count = 12;  // Enough that no symmetry hides a mode from them all.
   const Axis& along = domain[axis];
   const bool many = std::ranges::count(domain.axes, false, &Axis::flat) > 1;
-  const Matrix origins = scatter({}, domain, Layout::sobol, 0, many ? count : 1).points;
+  const Matrix origins =
+      make_geometry(domain)->scatter({}, {}, Layout::sobol, 0, many ? count : 1).points;
   const Range mine = comm.share(origins.rows() * n);
   Matrix points(mine.size(), domain.size());
   for (Index i = mine.begin; i < mine.end; ++i) {
@@ -42,6 +43,8 @@ void scan(const Comm& comm, const Domain& domain, std::span<const Expr> rows, do
     const bool periodic = domain[a].periodic();
     const int reach = domain.size() == 1 ? 2048 : 128;
     const Index n = periodic ? 2 * reach : reach + 1;
+    if (domain.shape && domain[a].spatial())
+      continue;  // A line would leave it, where the data mean nothing.
     const Matrix table = tabulate(comm, system, line_points(comm, domain, a, n));
     for (Index c = 0; c < table.columns(); ++c) {
       const Envelope envelope = envelope_of(
@@ -116,7 +119,9 @@ std::vector<int> data_modes(const Comm& comm, const Problem& problem, double lev
   std::vector<int> modes(problem.domain.size());
   scan(comm, problem.domain, problem.equation_rows(), level, modes);
   for (const Condition& condition : problem.conditions) {
-    scan(comm, slice(problem.domain, {condition.face}), {&condition.residual, 1}, level, modes);
+    // The data of a shape's wall need not be finite off it.
+    if (condition.face.end)
+      scan(comm, slice(problem.domain, {condition.face}), {&condition.residual, 1}, level, modes);
   }
   return modes;
 }

@@ -1,6 +1,7 @@
 #include "throng/scheme/inspection.hpp"
 #include "local_error.hpp"
 #include "throng/expr/calculus.hpp"
+#include "throng/shape/shape.hpp"
 
 #include <cmath>
 #include <numbers>
@@ -17,6 +18,47 @@ Index point_limit(const Domain& domain, std::span<const int> modes, int ranks) {
     wanted *= domain[a].periodic() ? 2 * modes[a] + 1 : modes[a] + 1;
   if (domain.size() > most_tensor_axes) return 4096;
   return static_cast<Index>(std::clamp(wanted, always_affordable, most_on_a_rank * ranks));
+}
+
+/// The spacing over the largest.
+class RelativeSpacing final : public KnownFunction {
+ public:
+  explicit RelativeSpacing(const Problem& problem)
+      : spacing_(problem.spacing), domain_(problem.domain) {}
+
+  void evaluate(ConstMatrixView points, std::span<double> values) const override {
+    Point last{HUGE_VAL};
+    for (Index i = 0; i < points.rows; ++i) {
+      const Point p = place_in_space(domain_, points, i);
+      values[i] =
+          std::exchange(last, p) == p ? values[i - 1] : (*spacing_)(p) / spacing_->largest();
+    }
+  }
+
+  [[nodiscard]] Expr derivative(int /*axis*/) const override {
+    throw std::logic_error("a spacing has no derivative");
+  }
+  [[nodiscard]] AxisSet axes() const override { return Expr::field(0, domain_.size()).axes(); }
+  [[nodiscard]] std::string text() const override { return "spacing"; }
+  [[nodiscard]] std::string identity() const override { return text(); }
+
+ private:
+  std::shared_ptr<const Spacing> spacing_;
+  Domain domain_;
+};
+
+/// Towards a singular corner a residual grows without bound, though the error that goes with it
+/// falls. On graded points a row therefore counts by the spacing to the power of its order.
+Expr by_spacing(const Problem& problem, const Expr& row) {
+  if (!problem.spacing) return row;
+  const std::optional<int> time = problem.domain.time_axis();
+  int order = 0;
+  for (const Expr& leaf : probes(row)) {
+    const Probe& probe = *leaf.as_probe();
+    if (probe.filter.local())
+      order = std::max(order, probe.order() - (time ? probe.orders[*time] : 0));
+  }
+  return pow(Expr::known(std::make_shared<RelativeSpacing>(problem)), order) * row;
 }
 
 double worse(double a, double b) { return std::isnan(b) ? HUGE_VAL : std::max(a, b); }
@@ -185,6 +227,7 @@ class Inspector {
 
   [[nodiscard]] Group look(std::vector<Expr> rows, const Region& region, Sample sample,
                            bool everywhere = false) const {
+    for (Expr& row : rows) row = everywhere ? row : by_spacing(problem_, row);
     Evaluation at(System(rows, value_operators(problem_)), std::move(sample), solution_);
     std::vector<double> weights = at.sample.weights;
     const std::vector<bool> counts = inhabited(comm_, problem_, at.values);
@@ -207,7 +250,7 @@ class Inspector {
   /// Markov's bound, over the derivative of the longest wave. It does no harm further in.
   [[nodiscard]] double rounding_of(const Group& group) const {
     constexpr double noise = 1e-12;  // Of the highest coefficients; a logarithm may be large.
-    if (!group.region.face || !group.region.face->end) return 0;
+    if (!group.region.face || !group.region.face->end || problem_.spacing) return 0;
     const int axis = group.region.face->end->axis;
     int order = 0;
     for (const Operator& op : group.at.system.operators()) order = std::max(order, op.order(axis));

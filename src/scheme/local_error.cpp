@@ -1,4 +1,5 @@
 #include "local_error.hpp"
+#include "throng/shape/shape.hpp"
 
 #include <cmath>
 #include <numbers>
@@ -150,16 +151,35 @@ double LocalErrors::spacing(int axis, double x) const {
 }
 
 AxisSet LocalErrors::too_narrow(const Spot& spot) const {
+  const Domain& domain = problem_.domain;
+  const double graded =
+      problem_.spacing
+          ? (*problem_.spacing)(place_in_space(domain, points_of({&spot, 1}, domain.size()), 0))
+          : 0;
   AxisSet axes = 0;
-  for (int a = 0; a < problem_.domain.size(); ++a)
-    axes |= spot.widths[a] < spacing(a, spot.point[a]) ? only(a) : 0;
+  for (int a = 0; a < domain.size(); ++a) {
+    const double gap =
+        graded > 0 && domain[a].spatial() ? graded / domain[a].length() : spacing(a, spot.point[a]);
+    axes |= spot.widths[a] < gap ? only(a) : 0;
+  }
   return axes;
 }
 
 Matrix LocalErrors::finest_waves(ConstMatrixView points) const {
   Matrix waves(points.rows, points.columns);
+  std::vector<double> graded(problem_.spacing ? points.rows : 0);
+  throng::Point last{HUGE_VAL};
+  for (Index i = 0; i < std::ssize(graded); ++i) {
+    const throng::Point p = place_in_space(problem_.domain, points, i);
+    graded[i] =
+        std::exchange(last, p) == p ? graded[i - 1] : std::numbers::pi / (*problem_.spacing)(p);
+  }
   for (int a = 0; a < points.columns; ++a) {
     const Axis& along = problem_.domain[a];
+    if (problem_.spacing && along.spatial()) {
+      std::ranges::copy(graded, waves.column(a).begin());
+      continue;
+    }
     if (along.periodic()) {
       std::ranges::fill(waves.column(a), 2 * std::numbers::pi * modes_[a] / along.length());
       continue;
@@ -219,9 +239,12 @@ void LocalErrors::unresolved(const Solution& solution, std::span<const Expr> exp
   if (region.face && problem_.leaves_out(*region.face) &&
       problem_.layer_at(region.face->end.value().high).kinked)
     return;
-  std::erase_if(spots, [&](const Spot& spot) {
-    return too_narrow(spot) == 0 || !problem_.geometry->contains(spot.point);
-  });
+  for (Spot& spot : spots) {
+    if (!problem_.geometry->settle(region, spot.point, std::ranges::min(spot.widths)))
+      spot.point.clear();
+  }
+  std::erase_if(spots,
+                [&](const Spot& spot) { return spot.point.empty() || too_narrow(spot) == 0; });
   if (spots.empty()) return;
   const Range mine = comm.share(std::ssize(spots));
   const std::span<const Spot> own = std::span(spots).subspan(mine.begin, mine.size());

@@ -62,11 +62,7 @@ Resolution::Resolution(const Problem& problem, const Record& record, const std::
   const std::vector<int> all =
       record.integers(prefix + "modes", 1, 1 << 20, std::ssize(widths) * axes);
   for (auto row = all.begin(); row != all.end(); row += axes) modes.emplace_back(row, row + axes);
-  if (!record.arrays.contains(prefix + "cuts")) return;
-  slabs = {record.reals(prefix + "cuts"), record.integers(prefix + "degrees", 1, most_degree)};
-  const std::optional<int> time = problem.domain.time_axis();
-  if (!time || !slabs.span(problem.domain[*time]))
-    record.refuse(prefix + "cuts", "does not cover the horizon");
+  if (record.arrays.contains(prefix + "cuts")) slabs = load_slabs(problem.domain, record, prefix);
 }
 
 void Resolution::save(const Scheme& scheme, Record& record, const std::string& prefix) const {

@@ -54,6 +54,12 @@ struct Diagnostics {
   /// explain; the mass that has left by the end; the lowest density; the highest density at the
   /// edge of an open window, over the highest of all.
   std::optional<double> mass, mass_drift, mass_exited, min_density, edge_density;
+  /// The mass that has left through a face, by any time.
+  struct Exit {
+    std::string face;
+    std::function<double(double)> mass;
+  };
+  std::vector<Exit> exits;
   /// The relative error within the layers at the ends of time that the estimate leaves out.
   std::optional<double> layer_error;
 };

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "throng/approx/domain.hpp"
+#include "throng/base/record.hpp"
 #include "throng/linalg/axis_matrix.hpp"
 
 namespace throng {
@@ -42,6 +43,10 @@ struct Slabs {
   /// The weights of the nodes in the integral from `low` to `high`.
   [[nodiscard]] std::vector<double> weights(double low, double high) const;
 };
+
+/// Those of time, from the arrays "cuts" and "degrees" after `prefix`; none without a time axis.
+/// Throws InputError if they do not cover the horizon.
+Slabs load_slabs(const Domain& domain, const Record& record, const std::string& prefix);
 
 struct Basis {
   int count = 0;  ///< Of the nodes.

@@ -1,7 +1,9 @@
-/// A box whose axes are circles, intervals, windows on the line, or time.
+/// A box whose axes are circles, intervals, windows on the line, or time; and the shape that may be
+/// cut from its space.
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -34,15 +36,19 @@ struct End {
   bool operator==(const End&) const = default;
 };
 
+class Shape;
+
 struct Domain {
   std::vector<Axis> axes;
+  std::shared_ptr<const Shape> shape;  ///< Null for all of the box.
+  double filled = 1;                   ///< The part of the box that it takes up.
 
   [[nodiscard]] int size() const { return static_cast<int>(axes.size()); }
   [[nodiscard]] const Axis& operator[](int axis) const { return axes[axis]; }
   [[nodiscard]] std::optional<int> time_axis() const;
   /// The volume of space: time is left out.
   [[nodiscard]] double volume() const;
-  /// Whether there is space, and all of it is periodic.
+  /// Whether there is space, and all of it is periodic and uncut.
   [[nodiscard]] bool periodic_space() const;
   [[nodiscard]] bool has(AxisKind kind) const;
   [[nodiscard]] double coordinate(End end) const;
@@ -53,7 +59,9 @@ struct Domain {
   [[nodiscard]] std::string text(End end) const;
   /// As "t = 0.5, x = 0.25".
   [[nodiscard]] std::string text(ConstMatrixView points, Index row = 0) const;
-  bool operator==(const Domain&) const = default;
+  bool operator==(const Domain& other) const {
+    return axes == other.axes && filled == other.filled;
+  }
 };
 
 }  // namespace throng

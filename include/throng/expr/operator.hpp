@@ -13,7 +13,9 @@ namespace throng {
 /// The order of a partial derivative along each axis.
 using MultiIndex = std::vector<int>;
 
-/// A convolution on periodic space, given by what it does to each wave.
+class Expr;
+
+/// A convolution, given by what it does to each wave of periodic space.
 class Multiplier {
  public:
   virtual ~Multiplier() = default;
@@ -27,6 +29,10 @@ class Multiplier {
 
   /// Whether it is (1 - lap)^-1, of which a grid may have a form of its own.
   [[nodiscard]] virtual bool inverts_helmholtz() const { return false; }
+
+  /// Between walls, the kernel itself. The field is then zero outside, the symbol is only that on a
+  /// box twice as large, and the derivatives of an operator apply after the convolution.
+  [[nodiscard]] virtual const Expr* confined_kernel() const { return nullptr; }
 
   /// Tells multipliers apart, alike on every rank.
   [[nodiscard]] virtual std::string identity() const { return text(""); }

@@ -35,6 +35,9 @@ class Vocabulary {
   [[nodiscard]] virtual Expr inv_helmholtz(const Expr& f) = 0;
   [[nodiscard]] virtual Expr convolve(const Expr& kernel, const Expr& f) = 0;
 
+  /// A component of the outward normal, which `dn` calls for.
+  [[nodiscard]] virtual Expr normal(int axis);
+
   /// What `d` and `lap` call. An override may refuse what should not be differentiated.
   [[nodiscard]] virtual Expr differentiate(const Expr& f, int axis);
 

@@ -1,6 +1,7 @@
 /// From a deck's text and the command line to typed values. No other layer sees a string key.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <span>
 #include <string>
@@ -48,9 +49,13 @@ struct Deck {
 /// The bytes of a deck; throws InputError if it is unreadable or too large.
 std::string read_deck_file(const std::string& path);
 
-/// `file` is for messages. Each override is "section.key=value". Throws InputError.
+/// The bytes of a file that a deck names. Throws InputError.
+using FileReader = std::function<std::string(const std::string& path)>;
+
+/// `file` is for messages, and paths in the deck are relative to it; without `read` it may name
+/// none. Each override is "section.key=value". Throws InputError.
 Deck parse_deck(const std::string& bytes, const std::string& file,
-                std::span<const std::string> overrides = {});
+                std::span<const std::string> overrides = {}, const FileReader& read = {});
 
 /// Throws InputError if a setting such as gp.lengthscale.m names no field of the problem.
 void check_field_names(const Deck& deck, const Problem& problem);

@@ -27,7 +27,7 @@ Grid thinned(const Domain& domain, const Grid& grid);
 using ExactErrors = std::map<std::string, double>;
 
 /// Collective. Raises the error of the unknown `name`, if it has an [exact] entry, to that of this
-/// rank's `values` at its `points`.
+/// rank's `values` at its `points`, but for those outside the shape.
 void compare_with_exact(const Comm& comm, const Task& task, const std::string& name,
                         ConstMatrixView points, std::span<const double> values,
                         ExactErrors& errors);
@@ -40,5 +40,11 @@ std::vector<double> marginal(const Comm& comm, const Solution& solution, int fie
 /// Wraps a coordinate on a periodic axis, and moves one that misses an end by rounding onto it.
 /// Throws InputError, with the cause alone, if it lies outside.
 double place(const Axis& axis, double coordinate);
+
+/// The same for a point, which must also lie in the shape. `result` has one row.
+void place(const Domain& domain, std::span<const double> point, MatrixView result);
+
+/// Collective. Which of this rank's points lie outside the shape.
+std::vector<bool> outside_shape(const Comm& comm, const Domain& domain, ConstMatrixView points);
 
 }  // namespace throng

@@ -17,6 +17,10 @@ struct Task {
 /// Collective. Rank 0 reads the file, and every rank gets its bytes.
 std::string broadcast_deck(const Comm& comm, const std::string& path);
 
+/// Collective. parse_deck(), with the tables that it names read in the same way.
+Deck share_deck(const Comm& comm, const std::string& bytes, const std::string& file,
+                std::span<const std::string> overrides);
+
 /// Collective. Throws InputError, or Stop if the alarm ends the integration of known functions.
 Task make_task(const Comm& comm, Deck deck);
 

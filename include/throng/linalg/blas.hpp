@@ -17,6 +17,9 @@ void gemm(Transpose ta, Transpose tb, double alpha, ConstMatrixView a, ConstMatr
 /// B = (L L^T)^-1 B.
 void cholesky_solve(ConstMatrixView l, MatrixView b);
 
+/// B = A^-1 B, and A is lost; false if it is singular.
+[[nodiscard]] bool solve_linear(MatrixView a, MatrixView b);
+
 /// The real parts of the eigenvalues of A, which is lost. A pair that is not real gets the real and
 /// the imaginary part of an eigenvector as its two `vectors`.
 std::vector<double> real_eigenvalues(MatrixView a, MatrixView vectors);

@@ -7,6 +7,7 @@
 
 #include "throng/approx/domain.hpp"
 #include "throng/expr/expr.hpp"
+#include "throng/shape/spacing.hpp"
 
 namespace throng {
 
@@ -17,8 +18,12 @@ struct Spot {
   bool singular = false;       ///< Whether it lies on the way to a jump, a kink or a pole.
 };
 
-/// The same on every rank. Around each narrow feature, spots lie at all distances.
+/// The same on every rank. Around each narrow feature, spots lie at all distances. Those of a
+/// shape lie inside it, or within their own width of it.
 std::vector<Spot> find_detail(std::span<const Expr> expressions, const Domain& box);
+
+/// A patch of a shape in which points would see the detail of a spot.
+Spacing::Patch patch_for(const Shape& shape, const Spot& spot);
 
 Matrix points_of(std::span<const Spot> spots, int axes);
 

@@ -11,7 +11,7 @@ namespace throng {
 /// A part of the boundary, in space or in time.
 struct Face {
   std::string name;
-  std::optional<End> end;  ///< If it is all of one side of the box.
+  std::optional<End> end;  ///< If it is an end of time, or a side of a box without a shape.
   bool operator==(const Face&) const = default;
 };
 
@@ -30,6 +30,13 @@ class Geometry {
   virtual ~Geometry() = default;
 
   [[nodiscard]] virtual bool contains(std::span<const double> point) const = 0;
+  /// Moves a point of slice(region) onto the region, by at most a part `reach` of the box. False if
+  /// it is not so near.
+  [[nodiscard]] virtual bool settle(const Region& /*region*/, std::span<double> point,
+                                    double /*reach*/) const {
+    return contains(point);
+  }
+
   /// A component of the outward normal.
   [[nodiscard]] virtual Expr normal(const Face& face, int axis) const = 0;
   /// The volume of space, or the area of a face in space.
@@ -51,6 +58,26 @@ class Geometry {
 
 /// All of the box.
 std::shared_ptr<const Geometry> make_box(const Domain& box);
+
+/// The domain's shape, if it has one.
+std::shared_ptr<const Geometry> make_geometry(const Domain& domain);
+
+class Spacing;
+
+/// About the most points in space of a rule that follows a spacing. Fields with more nodes than
+/// this are smooth over many of them.
+inline constexpr Index most_shape_rule = 120'000;
+
+/// A shape whose rules follow a spacing, whatever the modes.
+std::shared_ptr<const Geometry> make_geometry(const Domain& domain,
+                                              std::shared_ptr<const Shape> shape, const Slabs& time,
+                                              std::shared_ptr<const Spacing> spacing);
+
+/// The faces of a shape that are not cut away, or else the ends of the intervals.
+std::vector<Face> walls_of(const Domain& domain);
+
+/// The domain with the shape that Shape::text() gave. Throws InputError.
+Domain with_shape(Domain domain, const std::string& text);
 
 /// A region of the whole box, as a box with flat axes.
 Domain slice(Domain box, const Region& region);

@@ -112,7 +112,7 @@ struct Layer {
 };
 
 struct Problem {
-  Domain domain;  ///< The box.
+  Domain domain;
   std::shared_ptr<const Geometry> geometry;
   /// The deck's own geometry, and the part of its width that open axes have gained on each side.
   std::shared_ptr<const Geometry> window;
@@ -134,6 +134,7 @@ struct Problem {
   std::vector<Outlier> outliers;
   std::array<Layer, 2> layers;  ///< At the first time, and at the last.
   Slabs slabs;                  ///< Those of time, if a discretisation cuts it. Rules follow them.
+  std::shared_ptr<const Spacing> spacing;  ///< That of its points, if they are graded. Likewise.
   bool not_unique = false;     ///< Whether its form allows other solutions, as a warning then says.
   bool free_constant = false;  ///< Whether any constant may be added to some field.
   bool valid_guess = true;     ///< Whether every row is finite at the guess.
@@ -145,6 +146,8 @@ struct Problem {
 
   [[nodiscard]] bool logarithmic() const;
   [[nodiscard]] bool has_game() const { return !populations.empty() && populations[0].game; }
+  /// Whether it convolves a field that is zero beyond some wall.
+  [[nodiscard]] bool convolves_within_walls() const;
   /// Whether some population has no viscosity.
   [[nodiscard]] bool inviscid() const;
   [[nodiscard]] bool jumps_at_exit() const;
@@ -190,7 +193,7 @@ struct Problem {
   [[nodiscard]] std::shared_ptr<const Geometry> geometry_in(const Domain& box) const {
     return geometry->within(box, slabs);
   }
-  /// The same problem, with the slabs and the layers of another.
+  /// The same problem, with the slabs, the spacing and the layers of another.
   [[nodiscard]] Problem timed_as(const Problem& other) const;
 
   /// The same problem with its open windows wider by this part of their width on each side.

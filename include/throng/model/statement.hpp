@@ -20,13 +20,13 @@ struct GameStatement {
   Source source;
   std::optional<Line> viscosity, hamiltonian, coupling, running_source, discount;
   std::optional<Line> initial_density, terminal_cost, terminal_density, density;
-  /// Named by what follows "walls.": "x.max", "x", or nothing for every wall.
+  /// Named by what follows "walls.": "x.max", "x", a face of the shape, or nothing for every wall.
   std::vector<Line> walls;
 };
 
 struct Statement {
   std::string file;
-  std::vector<Line> domain, define, equations, boundary, constraints, guess, exact;
+  std::vector<Line> domain, shape, define, equations, boundary, constraints, guess, exact;
   std::optional<Line> fields, constants, densities;
   std::optional<GameStatement> game;
   /// Names that only the command line defines; each must be used.

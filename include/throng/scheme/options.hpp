@@ -53,6 +53,15 @@ struct Options {
     std::optional<std::vector<int>> cells;
   } fd;
 
+  struct Local {
+    std::optional<double> spacing;  ///< These three are as in a Spacing.
+    std::optional<double> grading;
+    std::optional<std::vector<double>> patches;
+    std::optional<int> degree;
+
+    [[nodiscard]] bool any() const { return spacing || grading || patches || degree; }
+  } local;
+
   struct Points {
     std::optional<Layout> layout;
     std::optional<Index> interior;
@@ -110,9 +119,9 @@ struct Options {
     const auto waves = [](const auto& bases) { return std::ranges::count(bases, "fourier") > 0; };
     return gp.lengthscale.any() || gp.nugget.any() || ff.basis.any(waves) || ff.modes.any() ||
            ff.features.any() || ff.lengthscale.any() || ff.nugget.any() || points.counted() ||
-           points.degrees || points.boundary || points.quadrature || points.margin ||
-           solver.gamma || solver.beta || solver.penalty || solver.sample_integrals ||
-           solver.step || solver.iterations;
+           local.spacing || points.degrees || points.boundary || points.quadrature ||
+           points.margin || solver.gamma || solver.beta || solver.penalty ||
+           solver.sample_integrals || solver.step || solver.iterations;
   }
 };
 

@@ -46,6 +46,8 @@ struct ErrorModel {
   bool saturates = false;
   /// The factor by which the condition may exceed what its weakest change shows.
   double condition_doubt = 1;
+  /// The least part of the distance between two levels that the finer one is taken to be wrong by.
+  double least_factor = 0;
 };
 
 /// What a discretisation's solution showed.

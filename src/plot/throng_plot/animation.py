@@ -37,16 +37,17 @@ def moving_map(panel: Axes, samples: Samples, time: Axis, drift: list[Samples]) 
     image = draw.draw_map(panel, samples.at(time, 0), draw.colour_scale(samples))
     draw.add_colour_bar(panel, image)
     artists = [image]
+    walls = list(panel.collections)
     if drift:
         first = [part.at(time, 0) for part in drift]
         artists.append(draw.draw_arrows(panel, first, draw.top_speed(drift)))
         panel.set_title(plain(f"{samples.name} and the optimal drift"))
 
     def move(index: int) -> list[Any]:
-        image.set_data(samples.values[index].T)
+        image.set_data(draw.pixels(samples.at(time, index)))
         if drift:
             artists[1].set_UVC(*draw.arrow_components([part.at(time, index) for part in drift]))
-        return artists
+        return artists + walls
 
     return move
 
@@ -87,6 +88,7 @@ def palette() -> Image.Image:
     ramps = [colormaps[name](np.linspace(0, 1, 104))[:, :3] for name in ("viridis", "magma")]
     ramps += [np.linspace(to_rgb(colour), (1, 1, 1), 8, endpoint=False) for colour in COLOURS[:2]]
     ramps.append(np.linspace((0, 0, 0), (1, 1, 1), 24))
+    ramps.append(np.array([to_rgb(colour) for colour in (draw.SOLID, draw.WALL, draw.DOOR)]))
     image = Image.new("P", (1, 1))
     image.putpalette((255 * np.concatenate(ramps)).round().astype(np.uint8).tobytes())
     return image

@@ -23,11 +23,12 @@ def caption(result: Result) -> str:
 
 
 def on_plane(samples: Samples, plane: Sequence[Axis]) -> Samples:
-    """Removes the other axes of space: a density by its marginal, the rest by a middle slice."""
+    """Removes the other axes of space: a density by its marginal, the rest by a middle slice.
+    On a shape a density is sliced too, so that the walls show."""
     for axis in samples.axes:
         if axis in plane or axis.kind == "time":
             continue
-        if samples.density:
+        if samples.density and not samples.room:
             samples = replace(samples.integrated(axis), name=f"∫ {samples.name} d{axis.name}")
         else:
             middle = len(axis.points) // 2

@@ -6,12 +6,15 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.path import Path
 
-from .result import Array, Axis, Samples
+from .result import Array, Axis, Room, Samples
 from .style import COLOURS, plain
 
 ARROWS_PER_AXIS = 16
+SOLID, WALL, DOOR = "#d9d9d9", "#8c8c8c", "#00c853"
 
 
 def spread(axis: Axis, count: int) -> list[int]:
@@ -91,9 +94,9 @@ def oriented(samples: Samples) -> tuple[Axis, Axis, Array]:
 def draw_map(
     panel: Axes, samples: Samples, norm: Normalize | None = None, colours: str | None = None
 ) -> Any:
-    across, up, values = oriented(samples)
+    across, up, _ = oriented(samples)
     image = panel.imshow(
-        values,
+        pixels(samples),
         origin="lower",
         extent=(*cell_edges(across), *cell_edges(up)),
         norm=norm or colour_scale(samples),
@@ -108,7 +111,39 @@ def draw_map(
         panel.set_aspect("equal")
     panel.spines[:].set_visible(False)
     panel.locator_params(nbins=5)
+    if samples.room:
+        panel.set_facecolor(SOLID)
+    if room := room_of(samples):
+        image.set_clip_path(floor_path(room), panel.transData)
+        draw_walls(panel, room)
     return image
+
+
+def room_of(samples: Samples) -> Room | None:
+    """If the map is of the plane in which it is drawn."""
+    room = samples.room
+    return room if room and room.axes == tuple(axis.name for axis in samples.axes) else None
+
+
+def pixels(samples: Samples) -> Array:
+    """Continued a little into the walls, which then cut the picture off."""
+    values = oriented(samples)[2]
+    for _ in range(3 if room_of(samples) else 0):
+        wide = np.pad(values, 1, constant_values=np.nan)
+        for beside in wide[:-2, 1:-1], wide[2:, 1:-1], wide[1:-1, :-2], wide[1:-1, 2:]:
+            values = np.where(np.isnan(values), beside, values)
+    return values
+
+
+def floor_path(room: Room) -> Path:
+    return Path.make_compound_path_from_polys(room.floor)
+
+
+def draw_walls(panel: Axes, room: Room) -> None:
+    for segments, colour, width in (room.walls, WALL, 1.2), (room.doors, DOOR, 3.5):
+        lines = LineCollection(segments, colors=colour, linewidths=width, zorder=3, clip_on=False)
+        lines.set_capstyle("round" if colour == WALL else "butt")
+        panel.add_collection(lines, autolim=False)
 
 
 def cell_edges(axis: Axis) -> tuple[float, float]:

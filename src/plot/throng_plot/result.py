@@ -30,6 +30,16 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
+class Room:
+    """A shape in the plane of two axes."""
+
+    axes: tuple[str, ...]
+    floor: Array  # Trapezoids that cover it.
+    walls: Array  # Segments.
+    doors: Array  # Those of a game's exits, or else of the parts of faces.
+
+
+@dataclass(frozen=True, eq=False)
 class Samples:
     """A function on a grid, with time first if there is any."""
 
@@ -38,6 +48,7 @@ class Samples:
     values: Array
     density: bool = False
     signed: bool = False  # Its sign is a direction.
+    room: Room | None = None  # Outside it the values are NaN.
 
     def without(self, axis: Axis, values: Array) -> Samples:
         return replace(self, axes=tuple(a for a in self.axes if a is not axis), values=values)
@@ -47,12 +58,13 @@ class Samples:
 
     def integrated(self, axis: Axis) -> Samples:
         place = self.axes.index(axis)
-        sums = np.moveaxis(self.values, place, -1)
+        sums = np.moveaxis(np.nan_to_num(self.values) if self.room else self.values, place, -1)
         areas = (sums[..., 1:] + sums[..., :-1]) * np.diff(axis.points) / 2
-        return self.without(axis, areas.sum(axis=-1))
+        return replace(self.without(axis, areas.sum(axis=-1)), room=None)
 
     def largest(self, axis: Axis) -> Samples:
-        return self.without(axis, np.fmax.reduce(self.values, self.axes.index(axis)))
+        most = self.without(axis, np.fmax.reduce(self.values, self.axes.index(axis)))
+        return most if axis.kind == "time" else replace(most, room=None)
 
 
 @dataclass(frozen=True)
@@ -163,6 +175,17 @@ class Reader:
         self.axes = [read_axis(name, root[name], step) for name, step in zip(names, self.steps)]
         self.shown = [axis for axis in self.axes if len(axis.points) > 1] or self.axes[:1]
         self.shown.sort(key=lambda axis: axis.kind != "time")
+        self.room = self.read_room()
+
+    def read_room(self) -> Room | None:
+        if not text(self.root, "shape_group"):
+            return None
+        group = self.root[text(self.root, "shape_group")]
+        faces = text(group, "faces").split()
+        doors = [faces.index(name) for name in text(group, "doors").split()]
+        segments, is_door = group["outline"][:], np.isin(group["face"][:], doors)
+        plane = tuple(axis.name for axis in self.axes if axis.kind != "time")[:2]
+        return Room(plane, group["floor"][:], segments[~is_door], segments[is_door])
 
     def names(self, attribute: str) -> list[str]:
         return text(self.root, attribute).split()
@@ -180,7 +203,7 @@ class Reader:
         values = values.reshape(values.shape[: len(order)])
         # Only a game says which field is its density; other systems call theirs m, m1 or m_red.
         density = name == "m" or name.startswith("m_") or name.rstrip("0123456789") == "m"
-        return Samples(name, tuple(self.shown), values, density)
+        return Samples(name, tuple(self.shown), values, density, room=self.room)
 
     def marginals(self) -> list[Samples]:
         name = text(self.root, "marginals_group")

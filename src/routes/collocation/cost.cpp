@@ -10,9 +10,9 @@ namespace {
 
 constexpr double word = sizeof(double);
 
-double face_points(const Plan& plan, const Face& face) {
+double face_points(const Problem& problem, const Plan& plan, const Face& face) {
   if (plan.domain.size() == 1) return 1;
-  if (plan.points.boundary > 0) return static_cast<double>(plan.points.boundary);
+  if (plan.points.boundary > 0) return static_cast<double>(face_count(problem, plan, face));
   return static_cast<double>(plan.points.interior) / plan.points.grid[face.end.value().axis];
 }
 
@@ -29,7 +29,8 @@ Cost predict_cost(const Scheme& scheme, const Problem& problem, const Plan& plan
   const auto operators = static_cast<double>(system.operators().size());
   const auto points = static_cast<double>(plan.points.interior + plan.points.adaptive);
   double rows = points * system.rows() + static_cast<double>(problem.constraints.size());
-  for (const Condition& condition : problem.conditions) rows += face_points(plan, condition.face);
+  for (const Condition& condition : problem.conditions)
+    rows += face_points(problem, plan, condition.face);
   auto columns = static_cast<double>(problem.constants.size());
   for (const FieldPlan& field : plan.fields) {
     columns += !plan.gp ? static_cast<double>(field.features()) : 0;

@@ -134,14 +134,15 @@ class Planner {
   void plan_points() {
     PointPlan& points = plan_.points;
     const bool drawn = std::ranges::any_of(plan_.fields, &FieldPlan::drawn_count);
-    const bool gridded = options_.points.grid || (axes_ <= most_grid_axes && !drawn);
+    const bool gridded =
+        options_.points.grid || (axes_ <= most_grid_axes && !drawn && !plan_.domain.shape);
     points.layout = options_.points.layout.value_or(gridded ? Layout::grid : Layout::sobol);
     points.seed = options_.points.seed;
     points.sample_integrals = options_.solver.sample_integrals;
     for (int a = 0; a < axes_; ++a) points.clustering.push_back(clustering(a));
     points.layout == Layout::grid ? plan_grid() : plan_scatter();
     points.boundary = options_.points.boundary.value_or(points.boundary);
-    const bool follows = resolution_.adaptive && !options_.points.counted();
+    const bool follows = resolution_.adaptive && !options_.points.counted() && !plan_.domain.shape;
     points.adaptive =
         options_.points.adaptive.value_or(follows ? points.interior / points_per_adaptive : 0);
     if (axes_ > most_tensor_axes) {
@@ -159,7 +160,8 @@ class Planner {
     constexpr double at_walls = 0.35;
     constexpr double in_time = 0.5;
     const Axis& axis = plan_.domain[a];
-    if (axis.periodic() || options_.solver.gamma) return 0;
+    if (axis.periodic() || options_.solver.gamma || (plan_.domain.shape && axis.spatial()))
+      return 0;
     if (options_.solver.sample_integrals && axis.spatial()) return 0;
     const bool chebyshev =
         !plan_.gp && std::ranges::any_of(plan_.fields, [&](const FieldPlan& field) {

@@ -52,6 +52,10 @@ struct Plan {
 Plan make_plan(const Scheme::Name& name, const Problem& problem, const Options& options,
                const Resolution& resolution);
 
+/// Of scattered points. A wall of a shape has `boundary` for each side of a cube of the shape's
+/// volume.
+Index face_count(const Problem& problem, const Plan& plan, const Face& face);
+
 Cost predict_cost(const Scheme& scheme, const Problem& problem, const Plan& plan, int ranks);
 
 }  // namespace throng

@@ -2,8 +2,17 @@
 
 #include "throng/base/random.hpp"
 #include "throng/parallel/exchange.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
+
+Index face_count(const Problem& problem, const Plan& plan, const Face& face) {
+  constexpr Index fewest = 8;
+  if (face.end) return plan.points.boundary;
+  const int space = problem.domain.shape->dimension();
+  const double side = std::pow(problem.domain.volume(), (space - 1.0) / space);
+  return std::max(whole(plan.points.boundary * problem.geometry->measure(face) / side), fewest);
+}
 
 Sample sample_points(const Comm& comm, const Problem& problem, const Plan& plan,
                      const Region& region) {
@@ -22,7 +31,9 @@ Sample sample_points(const Comm& comm, const Problem& problem, const Plan& plan,
     });
   }
   const std::uint64_t seed = random_bits(points.seed, end ? 1 + 2 * end->axis + end->high : 0);
-  const Index count = region == Region{} ? points.interior : points.boundary;
+  const Index count = region.face   ? face_count(problem, plan, *region.face)
+                      : region.time ? points.boundary
+                                    : points.interior;
   Sample sample = problem.geometry->scatter(comm.part(), region, points.layout, seed, count);
   for (int a = 0; a < box.size(); ++a) {
     if (points.clustering[a] == 0 || box[a].flat()) continue;

@@ -82,9 +82,12 @@ class Collocation final : public ModalDiscretisation {
   [[nodiscard]] Growth growth() const override {
     // A step costs the cube of the features, so the more axes grow at once, the less each may.
     const int axes = plan_.domain.size();
-    return {axes == 1   ? 2
-            : axes == 2 ? 1.6
-                        : 1.5,
+    // Lines that leave a shape show the spectrum of whatever the fit does outside it.
+    constexpr double on_a_shape = 1.35;
+    return {plan_.domain.shape ? on_a_shape
+            : axes == 1        ? 2
+            : axes == 2        ? 1.6
+                               : 1.5,
             true, axes > most_tensor_axes && plan_.fields[0].set.sparse,
             plan_.points.layout != Layout::grid};
   }
@@ -140,6 +143,12 @@ class CollocationScheme final : public Scheme {
   }
   [[nodiscard]] std::optional<std::string> obstacle(const Problem& problem,
                                                     const Options& o) const override {
+    if (problem.convolves_within_walls())
+      return "convolve between walls needs the local route; set method.name and solver.route to "
+             "auto";
+    if (problem.domain.shape && (o.points.grid || o.points.layout == Layout::grid))
+      return "a shape has no grid of points; give points.interior, and points.layout = sobol or "
+             "random";
     return gp() ? kernel_obstacle(problem, o) : feature_obstacle(problem, o, full());
   }
   [[nodiscard]] bool needs_reference(const Options& o) const override {

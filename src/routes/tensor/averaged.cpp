@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "laws.hpp"
+#include "throng/scheme/laws.hpp"
 
 namespace throng::tensor {
 namespace {

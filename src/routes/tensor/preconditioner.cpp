@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "laws.hpp"
+#include "throng/scheme/laws.hpp"
 #include "throng/scheme/scheme.hpp"
 
 namespace throng::tensor {

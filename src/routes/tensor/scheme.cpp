@@ -3,19 +3,13 @@
 #include <limits>
 #include "probe.hpp"
 #include "route.hpp"
-#include "slabs.hpp"
 #include "structure.hpp"
 #include "throng/approx/spectrum.hpp"
 #include "throng/scheme/modal.hpp"
+#include "throng/scheme/slabs.hpp"
 
 namespace throng::tensor {
 namespace {
-
-Problem with_layers(Problem problem, const Options& options) {
-  for (Layer& layer : problem.layers)
-    layer.left_out = layer.kinked || layer.mismatch > options.solver.tolerance;
-  return problem;
-}
 
 /// The most lines on which spectra are taken. A bump that is narrow in space may be all that
 /// changes fast, so those in time lie closer.
@@ -30,7 +24,8 @@ class TensorGrid final : public ModalDiscretisation {
  public:
   TensorGrid(const Scheme& scheme, const Problem& stated, const Options& options,
              const Resolution& resolution)
-      : ModalDiscretisation(scheme, with_layers(stated, options), options, resolution),
+      : ModalDiscretisation(scheme, with_layers(stated, options.solver.tolerance), options,
+                            resolution),
         grid_(choose_grid()),
         bases_(plain_bases(problem().domain, grid_)) {
     if (resolution.slabs.count() == 0) return;
@@ -73,10 +68,7 @@ class TensorGrid final : public ModalDiscretisation {
     options.points.layout = Layout::grid;
     options.points.interior.reset();
     options.points.grid = grid_;
-    if (resolution_.slabs.count() < 2) return;
-    options.points.cuts.emplace(resolution_.slabs.cuts.begin() + 1,
-                                resolution_.slabs.cuts.end() - 1);
-    options.points.degrees = resolution_.slabs.degrees;
+    if (resolution_.slabs.count() > 1) pin_slabs(resolution_.slabs, options);
   }
   [[nodiscard]] bool fixed() const override {
     return (options_.points.degrees && options_.points.counted()) || ModalDiscretisation::fixed();
@@ -85,8 +77,7 @@ class TensorGrid final : public ModalDiscretisation {
   [[nodiscard]] double truncation(const Findings& seen) const override {
     double worst = 0;
     if (resolution_.slabs.count() < 2) return worst;
-    for (const SlabSpectrum& slab :
-         slab_spectra(problem(), seen.solution, lookouts(lines_in_time), spectrum_sizes(seen)))
+    for (const SlabSpectrum& slab : spectra_in_time(seen))
       worst = std::max(worst, slab.truncation());
     return worst;
   }
@@ -102,7 +93,7 @@ class TensorGrid final : public ModalDiscretisation {
           envelopes.push_back(envelope(comm, seen.solution, f, a, sizes[f]));
         continue;
       }
-      slabs = slab_spectra(problem(), seen.solution, lookouts(lines_in_time), sizes);
+      slabs = spectra_in_time(seen);
       const auto worst = std::ranges::max_element(
           slabs, {}, [](const SlabSpectrum& s) { return tail_of(s.envelope); });
       envelopes.insert(envelopes.end(), sizes.size(), worst->envelope);
@@ -115,7 +106,7 @@ class TensorGrid final : public ModalDiscretisation {
       if (missed.error > std::max(found.target, found.tail) && (missed.axes & only(time)) != 0)
         unseen = missed.spot;
       const bool watched = std::ranges::equal(
-          lookouts(lines_in_time).axes, domain.axes, [&](const auto& some, const Axis& axis) {
+          spectrum_lines(lines_in_time).axes, domain.axes, [&](const auto& some, const Axis& axis) {
             return !axis.spatial() || 2 * std::ssize(some) >= grid_[&axis - domain.axes.data()];
           });
       for (SlabSpectrum& slab : slabs) {
@@ -130,7 +121,7 @@ class TensorGrid final : public ModalDiscretisation {
               Resolution next = grown(found.factors, stride, solved);
               if (!slabs.empty() && !options_.points.degrees)
                 next.slabs =
-                    refined_slabs(problem(), slabs, stride, options_.solver.tolerance, unseen);
+                    refined_slabs(problem(), {}, slabs, stride, options_.solver.tolerance, unseen);
               return with(next);
             }};
   }
@@ -142,8 +133,19 @@ class TensorGrid final : public ModalDiscretisation {
     return sizes;
   }
 
+  /// Collective.
+  [[nodiscard]] std::vector<SlabSpectrum> spectra_in_time(const Findings& seen) const {
+    const int time = problem().domain.time_axis().value();
+    const auto lines = [&, grid = spectrum_lines(lines_in_time)](
+                           int f, std::span<const double> times) mutable {
+      grid.axes[time].assign(times.begin(), times.end());
+      return grid_lines(seen.solution, f, grid, time);
+    };
+    return slab_spectra(seen.solution.comm(), problem(), lines, spectrum_sizes(seen));
+  }
+
   /// Some of the nodes along each axis, outside the layers: the lines on which to take spectra.
-  [[nodiscard]] Grid lookouts(double lines) const {
+  [[nodiscard]] Grid spectrum_lines(double lines) const {
     const Domain judged = problem().judged_domain();
     const double each = std::pow(lines, 1.0 / std::max(judged.size() - 1, 1));
     Grid grid;
@@ -164,7 +166,7 @@ class TensorGrid final : public ModalDiscretisation {
                                   double size) const {
     const Axis& along = problem().domain[axis];
     const int highest = field_modes(f)[axis];
-    Grid grid = lookouts(lines_in_space);
+    Grid grid = spectrum_lines(lines_in_space);
     grid.axes[axis] = Basis(along, along.periodic() ? 2 * highest + 2 : highest + 2).nodes(along);
     return envelope_of(comm, line_spectra(grid_lines(solution, f, grid, axis), along.periodic()),
                        highest, size);
@@ -207,33 +209,6 @@ class TensorGrid final : public ModalDiscretisation {
   std::vector<int> grid_;
   std::vector<Basis> bases_;
 };
-
-/// Those of the options, which check_slabs() has checked.
-Slabs given_slabs(const Problem& problem, const Options& options) {
-  const Axis& time = problem.domain[problem.domain.time_axis().value()];
-  Slabs slabs{options.points.cuts.value_or(std::vector<double>()), options.points.degrees.value()};
-  slabs.cuts.insert(slabs.cuts.begin(), time.low);
-  slabs.cuts.push_back(time.high);
-  if (slabs.count() == 1) slabs.degrees.resize(slabs.cuts.size() - 1, slabs.degrees[0]);
-  return slabs;
-}
-
-/// Throws InputError if the options ask for slabs that cannot be.
-void check_slabs(const Problem& problem, const Options& options) {
-  if (!options.points.cuts && !options.points.degrees) return;
-  const std::optional<int> time = problem.domain.time_axis();
-  if (!time) throw InputError("points.cuts and points.degrees need a time axis; remove them");
-  if (!options.points.degrees)
-    throw InputError("points.cuts needs points.degrees: one for all slabs, or one for each");
-  const Slabs slabs = given_slabs(problem, options);
-  if (!slabs.span(problem.domain[*time])) {
-    throw InputError(
-        "points.cuts must rise strictly between the ends of time, and points.degrees must have one "
-        "entry, or one more than points.cuts");
-  }
-  if (slabs.count() > 1 && !find_structure(problem).first_order_in_time)
-    throw InputError("points.cuts needs equations of the first order in time; remove it");
-}
 
 /// A setting or a problem that the route has no way to honour.
 std::string conflict(const Problem& problem, const Options& o) {
@@ -279,6 +254,8 @@ class TensorScheme final : public Scheme {
   [[nodiscard]] std::optional<std::string> obstacle(const Problem& problem,
                                                     const Options& options) const override {
     check_slabs(problem, options);
+    if (options.points.cuts && !find_structure(problem).first_order_in_time)
+      throw InputError("points.cuts needs equations of the first order in time; remove it");
     const std::string cause = conflict(problem, options);
     if (cause.empty()) return std::nullopt;
     return "solver.route = fft does not apply, as " + cause + "; use solver.route = auto";
@@ -294,7 +271,8 @@ class TensorScheme final : public Scheme {
     if (options.points.degrees) {
       resolution.slabs = given_slabs(problem, options);
     } else if (time && !sized && find_structure(problem).first_order_in_time) {
-      resolution.slabs = first_slabs(with_layers(problem, options), resolution.modes[0]);
+      resolution.slabs =
+          first_slabs(with_layers(problem, options.solver.tolerance), {}, resolution.modes[0]);
     }
     return std::make_shared<TensorGrid>(*this, problem, options, resolution);
   }

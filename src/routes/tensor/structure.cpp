@@ -26,6 +26,8 @@ std::string shape_obstacle(const Problem& problem) {
   const Domain& domain = problem.domain;
   const auto space = std::ranges::count_if(domain.axes, &Axis::spatial);
   if (space == 0) return "the domain has no axis of space";
+  if (domain.shape) return "the domain has a shape";
+  if (problem.convolves_within_walls()) return "it convolves on periodic space only";
   if (!domain.periodic_space()) {
     if (space > most_walled_axes) return "a box with walls may have at most three axes of space";
     if (problem.inviscid()) return "a game without viscosity needs periodic space";
@@ -224,7 +226,8 @@ Structure find_structure(const Problem& problem) {
 }
 
 std::string find_obstacle(const Problem& problem) {
-  const bool torus = std::ranges::all_of(problem.domain.axes, &Axis::periodic);
+  const bool torus =
+      !problem.domain.shape && std::ranges::all_of(problem.domain.axes, &Axis::periodic);
   return torus ? shape_obstacle(problem) : find_structure(problem).obstacle;
 }
 

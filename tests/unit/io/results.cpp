@@ -95,7 +95,7 @@ class Results : public testing::Test {
 TEST_F(Results, HoldTheSamplesAndAModelThatAnyRanksCanRead) {
   EXPECT_NEAR(write().errors.at("model"), 0.25, 1e-13);
   const Hdf5Reader reader(file);
-  ASSERT_EQ(reader.shape("model"), (Shape{5, 7}));
+  ASSERT_EQ(reader.shape("model"), (Dimensions{5, 7}));
   const std::vector<double> values = reader.slab("model", {0, 35});
   const Matrix points = task.grid.points({0, 35});
   for (int i = 0; i < 35; ++i) EXPECT_NEAR(values[i], truth(points(i, 0), points(i, 1)), 1e-13);
@@ -216,7 +216,7 @@ TEST_F(Results, TimeThatRunsOutCostsOnlyTheGrid) {
   task.grid = output_grid(task.model.problem.domain, std::vector{500, 700});
   alarm.limit = 0;
   write();
-  EXPECT_EQ(Hdf5Reader(file).shape("model"), (Shape{32, 32}));
+  EXPECT_EQ(Hdf5Reader(file).shape("model"), (Dimensions{32, 32}));
   EXPECT_NEAR(at(read_solution(comm, file).solution, 0.1, 1.5), truth(0.1, 1.5), 1e-13);
   EXPECT_EQ(outcome.status, Status::converged);
   EXPECT_NE(contents(folder / "summary.json").find("coarse grid"), std::string::npos);
@@ -224,7 +224,8 @@ TEST_F(Results, TimeThatRunsOutCostsOnlyTheGrid) {
 
 TEST(GridPieces, CoverAnyGridInOrderAndStaySmall) {
   const Comm comm;
-  for (const Shape& shape : {Shape{1}, Shape{3'000'000}, Shape{2, 1'500'000}, Shape{70, 90, 300}}) {
+  for (const Dimensions& shape :
+       {Dimensions{1}, Dimensions{3'000'000}, Dimensions{2, 1'500'000}, Dimensions{70, 90, 300}}) {
     Grid grid;
     for (const Index count : shape) {
       grid.axes.emplace_back(count);

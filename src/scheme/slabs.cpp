@@ -1,22 +1,16 @@
-#include "slabs.hpp"
+#include "throng/scheme/slabs.hpp"
 
 #include <cmath>
 #include <map>
 #include <numbers>
 
-namespace throng::tensor {
+namespace throng {
 namespace {
 
 /// Each slab towards an end is this part of the one before.
 constexpr double grading = 0.25;
-/// A layer starts with so many cuts, the last of which lies within it, and with this degree.
+/// A layer starts with so many cuts, the last of which lies within it.
 constexpr int layer_cuts = 4;
-constexpr int layer_degree = 6;
-/// A long horizon is so many times the time in which diffusion smooths the data.
-constexpr double long_horizon = 200;
-constexpr int most_first_cuts = 8;
-/// Beyond this degree, two slabs are cheaper than one.
-constexpr double highest_slab_degree = 20;
 /// Next to a singular end, the error in a graded slab falls by this factor with each degree.
 constexpr double graded_gain = 3;
 /// The widest piece of a slab that is cut keeps at least this part of its degree.
@@ -79,6 +73,39 @@ void append_pieces(double high, int degree, int piece_degree, std::vector<double
 
 }  // namespace
 
+Problem with_layers(Problem problem, double tolerance) {
+  for (Layer& layer : problem.layers) layer.left_out = layer.kinked || layer.mismatch > tolerance;
+  return problem;
+}
+
+Slabs given_slabs(const Problem& problem, const Options& options) {
+  const Axis& time = problem.domain[problem.domain.time_axis().value()];
+  Slabs slabs{options.points.cuts.value_or(std::vector<double>()), options.points.degrees.value()};
+  slabs.cuts.insert(slabs.cuts.begin(), time.low);
+  slabs.cuts.push_back(time.high);
+  if (slabs.count() == 1) slabs.degrees.resize(slabs.cuts.size() - 1, slabs.degrees[0]);
+  return slabs;
+}
+
+void check_slabs(const Problem& problem, const Options& options) {
+  if (!options.points.cuts && !options.points.degrees) return;
+  const std::optional<int> time = problem.domain.time_axis();
+  if (!time) throw InputError("points.cuts and points.degrees need a time axis; remove them");
+  if (!options.points.degrees)
+    throw InputError("points.cuts needs points.degrees: one for all slabs, or one for each");
+  const Slabs slabs = given_slabs(problem, options);
+  if (!slabs.span(problem.domain[*time])) {
+    throw InputError(
+        "points.cuts must rise strictly between the ends of time, and points.degrees must have one "
+        "entry, or one more than points.cuts");
+  }
+}
+
+void pin_slabs(const Slabs& slabs, Options& options) {
+  if (slabs.count() > 1) options.points.cuts.emplace(slabs.cuts.begin() + 1, slabs.cuts.end() - 1);
+  options.points.degrees = slabs.degrees;
+}
+
 double SlabSpectrum::truncation() const {
   constexpr double aliases =
       3;  // Collocation errs by a few times the first amplitude that it lacks.
@@ -90,7 +117,7 @@ double SlabSpectrum::truncation() const {
   return aliases * envelope[last] * fall * fall;
 }
 
-Slabs first_slabs(const Problem& problem, std::span<const int> modes) {
+Slabs first_slabs(const Problem& problem, const SlabRules& rules, std::span<const int> modes) {
   const int axis = problem.domain.time_axis().value();
   const Axis& time = problem.domain[axis];
   const int degree = modes[axis];
@@ -106,9 +133,9 @@ Slabs first_slabs(const Problem& problem, std::span<const int> modes) {
   std::vector<double> cuts;
   for (const bool last : {false, true}) {
     const auto given = [&](const Condition& c) { return c.face.end == End{axis, last}; };
-    const bool graded = span > long_horizon && std::ranges::any_of(problem.conditions, given);
+    const bool graded = span > rules.long_horizon && std::ranges::any_of(problem.conditions, given);
     const int count = std::max(
-        graded ? std::min(static_cast<int>(-std::log(span) / std::log(grading)), most_first_cuts)
+        graded ? std::min(static_cast<int>(-std::log(span) / std::log(grading)), rules.most_first_cuts)
                : 0,
         problem.layer_at(last).left_out ? layer_cuts : 0);
     for (int n = 1; n <= count; ++n) {
@@ -117,46 +144,43 @@ Slabs first_slabs(const Problem& problem, std::span<const int> modes) {
     }
   }
   // Data that need a high degree by themselves need it anywhere.
-  const auto pieces = static_cast<int>(std::ceil(degree / highest_slab_degree));
+  const auto pieces = static_cast<int>(std::ceil(1.0 * degree / rules.highest_degree));
   for (int n = 1; n < pieces; ++n) cuts.push_back(std::lerp(time.low, time.high, 1.0 * n / pieces));
   Slabs slabs{{time.low}};
   append_pieces(time.high, degree, degree, cuts, slabs);
   for (int s = 0; s < slabs.count() && slabs.count() > 1; ++s)
     slabs.degrees[s] = std::max(
-        layer_degree, static_cast<int>(std::ceil(degree * slabs.width(s) / time.length())));
+        rules.layer_degree, static_cast<int>(std::ceil(degree * slabs.width(s) / time.length())));
   return slabs;
 }
 
-std::vector<SlabSpectrum> slab_spectra(const Problem& problem, const Solution& solution, Grid space,
-                                       std::span<const double> sizes) {
-  const int time = problem.domain.time_axis().value();
+std::vector<SlabSpectrum> slab_spectra(const Comm& comm, const Problem& problem, const TimeLines& lines_of, std::span<const double> sizes) {
   const Slabs& slabs = problem.slabs;
   Slabs finer = slabs;
   for (int& degree : finer.degrees) ++degree;
-  space.axes[time] = finer.nodes();
   std::vector<SlabSpectrum> result;
   for (const int degree : slabs.degrees) result.push_back({Envelope(degree + 1)});
   for (int f = 0; f < std::ssize(sizes); ++f) {
-    const Matrix lines = grid_lines(solution, f, space, time);
+    const Matrix lines = lines_of(f, finer.nodes());
     for (int s = 0, first = 0; s < slabs.count(); first += finer.degrees[s++]) {
       if (within_layer(problem, s)) continue;
       const Matrix spectra =
           line_spectra(lines.view().row_block({first, first + finer.degrees[s] + 1}), false);
-      Envelope own = envelope_of(solution.comm(), spectra, slabs.degrees[s], sizes[f]);
+      Envelope own = envelope_of(comm, spectra, slabs.degrees[s], sizes[f]);
       if (tail_of(own) <= tail_of(result[s].envelope)) continue;
-      result[s] = {std::move(own), rough_ends(solution.comm(), spectra, slabs.degrees[s])};
+      result[s] = {std::move(own), rough_ends(comm, spectra, slabs.degrees[s])};
     }
   }
   return result;
 }
 
-Slabs refined_slabs(const Problem& problem, std::span<const SlabSpectrum> spectra, double stride,
+Slabs refined_slabs(const Problem& problem, const SlabRules& rules, std::span<const SlabSpectrum> spectra, double stride,
                     double tolerance, const std::optional<Spot>& unseen) {
   const Slabs& now = problem.slabs;
   const int axis = problem.domain.time_axis().value();
   const double horizon = problem.domain[axis].length();
   const int piece_degree =
-      std::max(layer_degree, static_cast<int>(-std::log(tolerance) / std::log(graded_gain)));
+      std::max(rules.layer_degree, static_cast<int>(-std::log(tolerance) / std::log(graded_gain)));
   Slabs next{{now.cuts[0]}};
   for (int s = 0; s < now.count(); ++s) {
     const int degree = now.degrees[s];
@@ -172,9 +196,9 @@ Slabs refined_slabs(const Problem& problem, std::span<const SlabSpectrum> spectr
       raised = degree + 1;
     } else if (spectra[s].growth == 1) {
       raised = degree;
-    } else if (std::max<double>(wanted, raised) > highest_slab_degree) {
+    } else if (std::max<double>(wanted, raised) > rules.highest_degree) {
       parts = cuts_for(spectra[s].rough_ends, wanted > far_too_rough * degree);
-      raised = std::min(raised, static_cast<int>(highest_slab_degree));
+      raised = std::min(raised, rules.highest_degree);
     }
     for (double& t : parts) t = now.cuts[s] + t * now.width(s);
     if (unseen && now.find(unseen->point[axis]) == s) {
@@ -192,4 +216,4 @@ Slabs refined_slabs(const Problem& problem, std::span<const SlabSpectrum> spectr
   return next;
 }
 
-}  // namespace throng::tensor
+}  // namespace throng

@@ -7,7 +7,7 @@
 
 #include "throng/base/matrix.hpp"
 
-namespace throng::tensor {
+namespace throng {
 
 /// Fills the columns of `block` from number `genuine` on, with those of the `dummies`, one for each
 /// equation, that the others reach the least. `laws` are their equations; they are kept as they
@@ -15,4 +15,4 @@ namespace throng::tensor {
 void complete_with_laws(MatrixView block, Index genuine, ConstMatrixView dummies,
                         std::vector<int>& laws);
 
-}  // namespace throng::tensor
+}  // namespace throng

@@ -1,11 +1,11 @@
-#include "laws.hpp"
+#include "throng/scheme/laws.hpp"
 
 #include <cmath>
 #include <utility>
 
 #include "throng/linalg/blas.hpp"
 
-namespace throng::tensor {
+namespace throng {
 namespace {
 
 /// An orthonormal basis that grows by Gram-Schmidt.
@@ -59,4 +59,4 @@ void complete_with_laws(MatrixView block, Index genuine, ConstMatrixView dummies
   }
 }
 
-}  // namespace throng::tensor
+}  // namespace throng
