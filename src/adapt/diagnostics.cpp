@@ -7,6 +7,7 @@
 
 #include "throng/expr/calculus.hpp"
 #include "throng/linalg/blas.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
@@ -62,8 +63,8 @@ class CrowdSurvey {
     }
     // Scattered nodes pay for each place once, however many times are asked for there.
     constexpr Index most_at_once = 1 << 19;
-    const Sample rule =
-        problem_.geometry->quadrature(comm_.part(), {face, times[0]}, modes_, most_points);
+    const Sample rule = (face ? closer_to_corners() : problem_.geometry)
+                            ->quadrature(comm_.part(), {face, times[0]}, modes_, most_points);
     const Index places = rule.points.rows();
     for (const Range run :
          batches(std::ssize(times),
@@ -110,6 +111,20 @@ class CrowdSurvey {
   }
 
  private:
+  /// The flux through a door has no bound at its edges.
+  [[nodiscard]] std::shared_ptr<const Geometry> closer_to_corners() const {
+    constexpr double closest = 1e-7;
+    const std::shared_ptr<const Shape>& shape = problem_.domain.shape;
+    if (!shape) return problem_.geometry;
+    std::vector<Spacing::Patch> patches;
+    for (const ShapeCorner& corner : shape->corners()) {
+      if (corner.faces[0] != corner.faces[1])
+        patches.push_back({corner.point, 0, closest * shape->size()});
+    }
+    return make_geometry(problem_.domain, shape, problem_.slabs,
+                         std::make_shared<Spacing>(problem_.spacing->with(std::move(patches))));
+  }
+
   /// Enough for the digits that a report shows, in a small part of the solve's time.
   static constexpr Index most_points = 1 << 17;
   static constexpr Index most_for_extremes = 1 << 15;

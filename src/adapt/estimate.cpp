@@ -55,6 +55,7 @@ double distance_factor(const Evidence& seen, double ratio) {
   double factor = ratio < slow_ratio
                       ? std::clamp(safety * ratio / (1 - ratio), least_factor, most_factor)
                       : most_factor;
+  if (ratio < stalled_ratio) factor = std::min(factor, seen.model.most_factor);
   factor = std::max(factor, seen.model.saturates ? saturated_factor : seen.model.least_factor);
   // Such levels are not on a steady curve of convergence.
   const bool steady = seen.now.solved && seen.before.solved && !seen.stopped_short;

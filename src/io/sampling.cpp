@@ -67,7 +67,10 @@ void compare_with_exact(const Comm& comm, const Task& task, const std::string& n
   double& largest = errors[name];
   const std::vector<bool> outside = outside_shape(comm, task.model.problem.domain, points);
   for (std::size_t i = 0; i < values.size(); ++i) {
-    if (outside[i] && std::isnan(values[i])) continue;
+    // At the very corner of a shape, a closed form is often 0/0.
+    if ((outside[i] && std::isnan(values[i])) ||
+        (task.model.problem.domain.shape && std::isnan(truth[i])))
+      continue;
     const double error = std::abs(values[i] - truth[i]);
     if (error > largest || std::isnan(error)) largest = error;
   }

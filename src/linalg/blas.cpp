@@ -48,13 +48,20 @@ void cholesky_solve(ConstMatrixView l, MatrixView b) {
   PetscLogFlops(2.0 * b.rows * b.rows * b.columns);
 }
 
-bool solve_linear(MatrixView a, MatrixView b) {
+bool lu(MatrixView a, std::vector<int>& pivots) {
+  pivots.resize(a.rows);
   if (a.rows == 0) return true;
   int info = 0;
-  std::vector<int> pivots(a.rows);
-  fortran::call(fortran::dgesv_, a.rows, b.columns, a, pivots.data(), b, &info);
-  PetscLogFlops(2.0 * a.rows * a.rows * (a.rows / 3.0 + b.columns));
+  fortran::call(fortran::dgetrf_, a.rows, a.rows, a, pivots.data(), &info);
+  PetscLogFlops(2 * std::pow(a.rows, 3) / 3);
   return info == 0;
+}
+
+void lu_solve(ConstMatrixView factors, std::span<const int> pivots, MatrixView b) {
+  if (b.rows == 0 || b.columns == 0) return;
+  int info = 0;
+  fortran::call(fortran::dgetrs_, 'N', b.rows, b.columns, factors, pivots.data(), b, &info);
+  PetscLogFlops(2.0 * b.rows * b.rows * b.columns);
 }
 
 std::vector<double> real_eigenvalues(MatrixView a, MatrixView vectors) {

@@ -75,7 +75,7 @@ void read_geometry(const Statement& statement, Scope& scope, Problem& problem) {
 /// another.
 void flag_pieces(Problem& problem) {
   if (!problem.domain.shape || problem.domain.time_axis()) return;
-  const int pieces = problem.domain.shape->pieces();
+  const int pieces = problem.domain.shape->piece_count();
   const bool held = problem.populations.empty() && problem.constraints.empty();
   if (pieces == 1 || held) return;
   problem.not_unique = true;

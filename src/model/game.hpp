@@ -52,6 +52,7 @@ class GameBuilder {
   void add_planning(const Line& line, const Density& initial, End last);
   void check_planning_masses(const Line& line, const Density& initial, const Density& terminal);
   void add_stationary();
+  void settle_pieces();
   void check_balanced_source(const Line& line);
   void guess_with_exits();
   [[nodiscard]] Expr confining_value() const;

@@ -191,8 +191,31 @@ void GameBuilder::add_stationary() {
     require_gauge_freedom("an ergodic game");
     problem_.constraints.push_back(nonlocal.constraint("gauge", nonlocal.integral(u_), {}));
   }
+  if (domain_.shape) settle_pieces();
   const Expr guess = resting_density(domain_);
   problem_.fields[density_field].guess = logarithmic_ ? logarithm(guess) : guess;
+}
+
+/// Of the many solutions on a shape in pieces, takes one: in an ergodic game u has a mean of 0 on
+/// each piece, and in any other the crowd is shared by their volumes. Each piece also keeps its own
+/// mass, so its Fokker-Planck equation gets a constant that vanishes on the true solution.
+void GameBuilder::settle_pieces() {
+  constexpr int most_pieces = 64;
+  const int count = domain_.shape->piece_count();
+  if (count > most_pieces)
+    refuse(
+        section_,
+        fmt::format("the shape falls into {} pieces; join them, or solve each by itself", count));
+  for (int piece = 1; piece < count; ++piece) {
+    const Expr inside = piece_indicator(domain_, piece);
+    const std::string name = fmt::format("piece_{}", piece + 1);
+    problem_.equations[1].residual += inside *
+                                      Expr::constant(static_cast<int>(problem_.constants.size())) /
+                                      (logarithmic_ ? m_ : 1);
+    problem_.constants.push_back({"leak_of_" + name, true});
+    problem_.constraints.push_back(
+        {name, inside * (game_.ergodic ? u_ : domain_.volume() * m_ - 1)});
+  }
 }
 
 /// A bowl along each open axis, steep enough that the players drift inwards. From there Newton's

@@ -11,22 +11,29 @@ namespace {
 /// The most points of a rule in space and time together.
 constexpr Index most_with_time = 2'000'000;
 
-/// A component of the normal of a solid's surface.
-class Normal final : public KnownFunction {
+/// A function of the place that only the shape can give.
+class OfPlace final : public KnownFunction {
  public:
-  Normal(std::shared_ptr<const Shape> shape, int surface, int component, std::string name)
+  /// Without `slope`, it may not be differentiated.
+  OfPlace(std::shared_ptr<const Shape> shape, std::function<double(const Point&)> value,
+          std::string text, std::string identity, std::optional<double> slope = {})
       : shape_(std::move(shape)),
-        surface_(surface),
-        component_(component),
-        name_(std::move(name)) {}
+        value_(std::move(value)),
+        text_(std::move(text)),
+        identity_(std::move(identity)),
+        slope_(slope) {}
 
   void evaluate(ConstMatrixView points, std::span<double> values) const override {
-    for (Index i = 0; i < points.rows; ++i)
-      values[i] = shape_->normal(surface_, shape_->place(points, i))[component_];
+    Point last{HUGE_VAL};
+    for (Index i = 0; i < points.rows; ++i) {
+      const Point p = shape_->place(points, i);
+      values[i] = std::exchange(last, p) == p ? values[i - 1] : value_(p);
+    }
   }
 
   [[nodiscard]] Expr derivative(int /*axis*/) const override {
-    throw ExpressionError("the normal of a wall cannot be differentiated");
+    if (!slope_) throw ExpressionError(text_ + " cannot be differentiated");
+    return *slope_;
   }
 
   [[nodiscard]] AxisSet axes() const override {
@@ -35,16 +42,14 @@ class Normal final : public KnownFunction {
     return all;
   }
 
-  [[nodiscard]] std::string text() const override { return name_; }
-  [[nodiscard]] std::string identity() const override {
-    return name_ + " of " + shape_->name(surface_);
-  }
+  [[nodiscard]] std::string text() const override { return text_; }
+  [[nodiscard]] std::string identity() const override { return identity_; }
 
  private:
   std::shared_ptr<const Shape> shape_;
-  int surface_;
-  int component_;
-  std::string name_;
+  std::function<double(const Point&)> value_;
+  std::string text_, identity_;
+  std::optional<double> slope_;
 };
 
 class Shaped final : public Geometry {
@@ -84,8 +89,12 @@ class Shaped final : public Geometry {
     if (component == shape_->dimension()) return 0;
     const int surface = shape_->surface_of(shape_->find_face(face.name));
     if (shape_->solid_of(surface) == nullptr) return shape_->normal(surface, {})[component];
+    const auto value = [shape = shape_.get(), surface, component](const Point& p) {
+      return shape->normal(surface, p)[component];
+    };
+    const std::string name = "n_" + box_[axis].name;
     return Expr::known(
-        std::make_shared<Normal>(shape_, surface, component, "n_" + box_[axis].name));
+        std::make_shared<OfPlace>(shape_, value, name, name + " of " + shape_->name(surface)));
   }
 
   [[nodiscard]] double measure(const std::optional<Face>& face) const override {
@@ -127,6 +136,12 @@ class Shaped final : public Geometry {
     }
     rule.weights.assign(rule.nodes.size(), 1);
     return product(rule, times, static_cast<double>(rule.total));
+  }
+
+  [[nodiscard]] Expr relative_spacing() const override {
+    if (!spacing_) return 1;
+    const auto value = [h = spacing_](const Point& p) { return (*h)(p) / h->largest(); };
+    return Expr::known(std::make_shared<OfPlace>(shape_, value, "spacing", "spacing"));
   }
 
   [[nodiscard]] const Domain& box() const override { return box_; }
@@ -264,6 +279,14 @@ std::shared_ptr<const Geometry> make_geometry(const Domain& domain,
                                               std::shared_ptr<const Shape> shape, const Slabs& time,
                                               std::shared_ptr<const Spacing> spacing) {
   return std::make_shared<Shaped>(domain, std::move(shape), time, std::move(spacing));
+}
+
+Expr piece_indicator(const Domain& domain, int piece) {
+  const auto value = [shape = domain.shape.get(), piece](const Point& p) {
+    return shape->piece_of(p) == piece ? 1.0 : 0.0;
+  };
+  const std::string name = "piece_" + std::to_string(piece + 1);
+  return Expr::known(std::make_shared<OfPlace>(domain.shape, value, name, name, 0));
 }
 
 std::vector<Face> walls_of(const Domain& domain) {

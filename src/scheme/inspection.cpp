@@ -1,7 +1,6 @@
 #include "throng/scheme/inspection.hpp"
 #include "local_error.hpp"
 #include "throng/expr/calculus.hpp"
-#include "throng/shape/shape.hpp"
 
 #include <cmath>
 #include <numbers>
@@ -20,33 +19,6 @@ Index point_limit(const Domain& domain, std::span<const int> modes, int ranks) {
   return static_cast<Index>(std::clamp(wanted, always_affordable, most_on_a_rank * ranks));
 }
 
-/// The spacing over the largest.
-class RelativeSpacing final : public KnownFunction {
- public:
-  explicit RelativeSpacing(const Problem& problem)
-      : spacing_(problem.spacing), domain_(problem.domain) {}
-
-  void evaluate(ConstMatrixView points, std::span<double> values) const override {
-    Point last{HUGE_VAL};
-    for (Index i = 0; i < points.rows; ++i) {
-      const Point p = place_in_space(domain_, points, i);
-      values[i] =
-          std::exchange(last, p) == p ? values[i - 1] : (*spacing_)(p) / spacing_->largest();
-    }
-  }
-
-  [[nodiscard]] Expr derivative(int /*axis*/) const override {
-    throw std::logic_error("a spacing has no derivative");
-  }
-  [[nodiscard]] AxisSet axes() const override { return Expr::field(0, domain_.size()).axes(); }
-  [[nodiscard]] std::string text() const override { return "spacing"; }
-  [[nodiscard]] std::string identity() const override { return text(); }
-
- private:
-  std::shared_ptr<const Spacing> spacing_;
-  Domain domain_;
-};
-
 /// Towards a singular corner a residual grows without bound, though the error that goes with it
 /// falls. On graded points a row therefore counts by the spacing to the power of its order.
 Expr by_spacing(const Problem& problem, const Expr& row) {
@@ -58,7 +30,7 @@ Expr by_spacing(const Problem& problem, const Expr& row) {
     if (probe.filter.local())
       order = std::max(order, probe.order() - (time ? probe.orders[*time] : 0));
   }
-  return pow(Expr::known(std::make_shared<RelativeSpacing>(problem)), order) * row;
+  return pow(problem.geometry->relative_spacing(), order) * row;
 }
 
 double worse(double a, double b) { return std::isnan(b) ? HUGE_VAL : std::max(a, b); }

@@ -1,4 +1,5 @@
 // The corners, the pieces and the outline of a shape.
+#include <map>
 #include <numbers>
 #include <numeric>
 
@@ -97,7 +98,9 @@ void Shape::find_corners() {
     const int across = sweep.axis(0);
     for (const Sweep::Piece& piece : sweep.pieces(0, {})) {
       for (const double x : {piece.low + sweep.margin(), piece.high - sweep.margin()}) {
-        for (const WallPoint& wall : sweep.line(moved({}, across, x)).walls) {
+        const Sweep::Line line = sweep.line(moved({}, across, x));
+        for (std::size_t w = 0; w < line.walls.size(); ++w) {
+          const WallPoint& wall = line.walls[w];
           const auto repeats = [&](const ShapeCorner& c) {
             return length(c.point - wall.point) < probe_size * size();
           };
@@ -106,7 +109,15 @@ void Shape::find_corners() {
             return period_[a] > 0 && std::abs(wall.point[a] - box_.middle()[a]) >
                                          period_[a] / 2 - 2 * probe_size * size();
           };
-          const std::optional<ShapeCorner> corner = corner_at(*this, wall.point);
+          // The two walls of a cusp are too close for a probe to tell them apart.
+          const WallPoint& next = line.walls[std::min(w + 1, line.walls.size() - 1)];
+          const bool cusp = line.begins_inside == (w % 2 == 1) &&
+                            length(next.point - wall.point) < 10 * sweep.margin() &&
+                            inner(wall.normal, next.normal) < -std::cos(least_turn / 10) &&
+                            std::abs(wall.normal[along]) > 0.1;
+          const std::optional<ShapeCorner> corner =
+              cusp ? ShapeCorner{wall.point, 0, {wall.face, next.face}}
+                   : corner_at(*this, wall.point);
           if (corner && !on_seam(0) && !on_seam(1)) corners_.push_back(*corner);
         }
       }
@@ -114,10 +125,17 @@ void Shape::find_corners() {
   }
 }
 
+struct Shape::Pieces {
+  Neighbours tree;
+  std::vector<int> labels;
+  int count = 0;
+};
+
 /// A rule has points in every passage, however narrow. Those that see each other are in one piece.
-int Shape::pieces() const {
+const Shape::Pieces& Shape::pieces() const {
   constexpr std::size_t most_neighbours = 512;
-  const Neighbours tree(volume_rule(Spacing(size() / (dimension() > 2 ? 8 : 24))).nodes);
+  if (pieces_) return *pieces_;
+  Neighbours tree(volume_rule(Spacing(size() / (dimension() > 2 ? 8 : 24))).nodes);
   const std::span<const Point> points = tree.points();
   DisjointSets sets(points.size());
   Neighbours::Found near;
@@ -136,7 +154,26 @@ int Shape::pieces() const {
       }
     }
   }
-  return sets.count();
+  std::map<std::size_t, int> numbers;
+  std::vector<int> labels(points.size());
+  for (std::size_t i = 0; i < labels.size(); ++i)
+    labels[i] = numbers.try_emplace(sets.root(i), numbers.size()).first->second;
+  return *(pieces_ =
+               std::make_shared<Pieces>(Pieces{std::move(tree), std::move(labels), sets.count()}));
+}
+
+int Shape::piece_count() const { return pieces().count; }
+
+int Shape::piece_of(const Point& p) const {
+  const Point eye = just_inside(p).value_or(p);
+  Neighbours::Found near;
+  for (const std::size_t count : {4, 256}) {
+    pieces().tree.nearest(p, count, near);
+    for (const std::size_t j : near.numbers) {
+      if (clear(eye, pieces().tree.points()[j])) return pieces().labels[j];
+    }
+  }
+  return pieces().labels[near.numbers[0]];
 }
 
 Shape::Drawing Shape::drawing(double height) const {

@@ -135,6 +135,11 @@ Overlap Shape::overlap(const Cell& cell) const {
   return result;
 }
 
+bool Shape::obstructed(const Cell& cell) const {
+  return std::ranges::any_of(
+      cuts_, [&](const Cut& cut) { return cut.solid->overlap(cell) == Overlap::cut; });
+}
+
 bool Shape::cross(const Point& a, const Point& b, std::vector<Crossing>& found) const {
   found.clear();
   for (int side = 0; side < 2 * dimension(); ++side) {

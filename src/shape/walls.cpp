@@ -16,15 +16,17 @@ constexpr double opposed = -0.85;
 /// Walls whose normals have a product below this meet in an edge.
 constexpr double creased = 0.8;
 
-/// The spacing at a wall is at most these parts: of the width of a passage, of the radius of a
+/// The spacing at a wall is at most these parts: of the radius of a
 /// curve, and of the extent of a face or the distance between two corners.
-constexpr double of_width = 0.34;
 constexpr double of_radius = 0.4;
 constexpr double of_extent = 0.25;
 /// A wall that has the spacing it asks for within this factor is left alone.
 constexpr double tolerated = 1.4;
-/// A cusp, where a ball touches a wall, is followed down to this part of the box.
-constexpr double finest_width = 1e-5;
+/// A cusp, where a ball touches a wall, is followed down to the first part of the box. That width
+/// lies within the second of its tip. A passage that stays open is followed however narrow it is.
+constexpr double finest_cusp = 2e-4;
+constexpr double cusp_length = 0.03;
+constexpr double finest_radius = 1e-6;
 constexpr std::size_t most_patches = 4000;
 
 /// Whether the two lie on opposite sides of something solid.
@@ -47,7 +49,8 @@ std::vector<Spacing::Patch> corner_patches(const Shape& shape) {
   for (const ShapeCorner& corner : shape.corners()) {
     double nearest = HUGE_VAL;
     for (const ShapeCorner& other : shape.corners()) {
-      if (&other != &corner) nearest = std::min(nearest, length(other.point - corner.point));
+      if (&other != &corner && corner.angle > 0)
+        nearest = std::min(nearest, length(other.point - corner.point));
     }
     patches.push_back({corner.point, 0, of_extent * nearest});
   }
@@ -61,19 +64,25 @@ Walls place_walls(const Shape& shape, const Spacing& spacing) {
   // those that are picked; and from an edge.
   const double dense = shape.dimension() > 2 ? 0.3 : 0.1;
   const double apart = shape.dimension() > 2 ? 0.82 : 0.9;
-  constexpr double from_edge = 0.42;
+  constexpr double from_edge = 0.5;
 
   Walls walls{{}, shape.wall_rule(spacing.scaled(dense))};
   const std::vector<WallPoint>& all = walls.dense->nodes;
   std::vector<Point> places(all.size());
   std::ranges::transform(all, places.begin(), &WallPoint::point);
   const Neighbours tree(std::move(places));
-  // In this order the picks advance as a front, and pack closely.
+  // In this order the picks advance as a front, and pack closely. They start from the corners,
+  // whose two walls must match: a stencil does not conserve, and only symmetry keeps a corner from
+  // leaking.
   std::vector<std::uint32_t> order(all.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](std::uint32_t i) {
-    return inner(all[i].point, {1, 0.0137, 0.000173});
-  });
+  std::vector<double> ranks(all.size());
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    ranks[i] = shape.corners().empty() ? inner(all[i].point, {1, 0.0137, 0.000173}) : HUGE_VAL;
+    for (const ShapeCorner& corner : shape.corners())
+      ranks[i] = std::min(ranks[i], length(all[i].point - corner.point));
+  }
+  std::ranges::stable_sort(order, {}, [&](std::uint32_t i) { return ranks[i]; });
 
   std::vector<bool> covered(all.size());
   std::vector<std::uint32_t> near;
@@ -100,7 +109,8 @@ Walls place_walls(const Shape& shape, const Spacing& spacing) {
   return walls;
 }
 
-Fitted fit_spacing(const Shape& shape, Spacing spacing) {
+Fitted fit_spacing(const Shape& shape, const Spacing& spacing, int across) {
+  const double of_width = 1.0 / across;
   constexpr double most_in_a_round = 3;  // The next round looks more closely.
   constexpr int most_rounds = 16;
   Fitted fitted{spacing.with(corner_patches(shape))};
@@ -116,9 +126,14 @@ Fitted fit_spacing(const Shape& shape, Spacing spacing) {
       const double width = passage_width(shape, wall, h / of_width);
       const double extent = std::pow(shape.area(wall.face), 1.0 / (shape.dimension() - 1));
       const double radius = solid != nullptr ? 1 / solid->curvature(wall.point) : HUGE_VAL;
-      const double least = finest_width * shape.size();
+      const auto closes = [&](const ShapeCorner& c) {
+        return c.angle < 1 && length(c.point - wall.point) < cusp_length * shape.size();
+      };
+      const bool closing = shape.dimension() > 2 || std::ranges::any_of(shape.corners(), closes);
+      const double least = (closing ? finest_cusp : finest_radius) * shape.size();
       const double wanted = std::min({of_width * std::max(width, least),
-                                      of_radius * std::max(radius, least), of_extent * extent});
+                                      of_radius * std::max(radius, finest_radius * shape.size()),
+                                      of_extent * extent});
       if (h < tolerated * wanted) continue;
       const double next = std::max(wanted, h / most_in_a_round);
       more.push_back({wall.point, 2 * next, next});

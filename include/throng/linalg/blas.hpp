@@ -17,8 +17,11 @@ void gemm(Transpose ta, Transpose tb, double alpha, ConstMatrixView a, ConstMatr
 /// B = (L L^T)^-1 B.
 void cholesky_solve(ConstMatrixView l, MatrixView b);
 
-/// B = A^-1 B, and A is lost; false if it is singular.
-[[nodiscard]] bool solve_linear(MatrixView a, MatrixView b);
+/// Overwrites A with its factors; false if it is singular.
+[[nodiscard]] bool lu(MatrixView a, std::vector<int>& pivots);
+
+/// B = A^-1 B, from those.
+void lu_solve(ConstMatrixView factors, std::span<const int> pivots, MatrixView b);
 
 /// The real parts of the eigenvalues of A, which is lost. A pair that is not real gets the real and
 /// the imaginary part of an eigenvector as its two `vectors`.

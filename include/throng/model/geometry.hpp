@@ -49,6 +49,9 @@ class Geometry {
   [[nodiscard]] virtual Sample check_points(Part part, const Region& region,
                                             std::span<const int> modes, Index limit) const = 0;
 
+  /// That of its rules, over the largest.
+  [[nodiscard]] virtual Expr relative_spacing() const { return 1; }
+
   [[nodiscard]] virtual const Domain& box() const = 0;
   /// The same set within another box, as when an open window is widened. Its rules in time follow
   /// the slabs, if there are several.
@@ -75,6 +78,9 @@ std::shared_ptr<const Geometry> make_geometry(const Domain& domain,
 
 /// The faces of a shape that are not cut away, or else the ends of the intervals.
 std::vector<Face> walls_of(const Domain& domain);
+
+/// 1 in that piece of the domain's shape, and 0 in the others.
+Expr piece_indicator(const Domain& domain, int piece);
 
 /// The domain with the shape that Shape::text() gave. Throws InputError.
 Domain with_shape(Domain domain, const std::string& text);

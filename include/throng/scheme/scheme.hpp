@@ -46,8 +46,10 @@ struct ErrorModel {
   bool saturates = false;
   /// The factor by which the condition may exceed what its weakest change shows.
   double condition_doubt = 1;
-  /// The least part of the distance between two levels that the finer one is taken to be wrong by.
+  /// Bounds on the multiple of the distance between two levels that the finer one is wrong by, as
+  /// long as the residual falls.
   double least_factor = 0;
+  double most_factor = HUGE_VAL;
 };
 
 /// What a discretisation's solution showed.

@@ -32,7 +32,7 @@ struct ShapeRule {
 /// Where the boundary of a plane shape turns sharply, or one face gives way to another.
 struct ShapeCorner {
   Point point{};
-  double angle = 0;  ///< Inside the shape.
+  double angle = 0;  ///< Inside the shape; 0 at a cusp.
   std::array<int, 2> faces{};
 };
 
@@ -99,6 +99,9 @@ class Shape {
   /// `cut` is always a safe answer.
   [[nodiscard]] Overlap overlap(const Cell& cell) const;
 
+  /// Whether the surface of any solid may pass through the cell.
+  [[nodiscard]] bool obstructed(const Cell& cell) const;
+
   /// Where the segment enters or leaves, in order; returns whether it begins inside. It must not
   /// pass the end of a periodic axis.
   bool cross(const Point& a, const Point& b, std::vector<Crossing>& found) const;
@@ -119,8 +122,9 @@ class Shape {
   /// About the number of points that fill it.
   [[nodiscard]] double count(const Spacing& spacing) const;
 
-  /// The number of its pieces between which no path leads.
-  [[nodiscard]] int pieces() const;
+  /// The number of its pieces between which no path leads, and which of them holds a point.
+  [[nodiscard]] int piece_count() const;
+  [[nodiscard]] int piece_of(const Point& p) const;
 
   /// A plane shape, or the section of a solid one at `height` along its last axis, for pictures.
   struct Drawing {
@@ -130,6 +134,9 @@ class Shape {
   [[nodiscard]] Drawing drawing(double height = 0) const;
 
  private:
+  struct Pieces;
+
+  [[nodiscard]] const Pieces& pieces() const;
   void find_landmarks();
   void find_corners();
 
@@ -145,6 +152,7 @@ class Shape {
   double volume_ = 0;
   std::vector<double> areas_;
   std::vector<ShapeCorner> corners_;
+  mutable std::shared_ptr<const Pieces> pieces_;
   mutable std::vector<std::pair<Spacing, std::shared_ptr<const ShapeRule<WallPoint>>>> wall_rules_;
 };
 
@@ -172,6 +180,7 @@ struct Fitted {
   std::string narrowest;  ///< The place and the width of the narrowest passage that bore on it.
   bool complete = true;   ///< False if a passage is too long for its width.
 };
-Fitted fit_spacing(const Shape& shape, Spacing spacing);
+/// A passage gets about so many spacings `across`.
+Fitted fit_spacing(const Shape& shape, const Spacing& spacing, int across);
 
 }  // namespace throng

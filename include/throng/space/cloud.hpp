@@ -1,18 +1,19 @@
 /// Nodes scattered over a shape, and the local GP that gives derivatives from their values.
 ///
-/// At a point, the GP with the kernel r^m and a polynomial mean is conditioned on the nearest nodes
-/// that can be seen from there. Its mean, and each derivative of that, is a short weighted sum of
-/// nodal values: a stencil. Neither the nodes nor the stencils depend on the number of ranks.
+/// At each node a LocalGp is conditioned on the nearest nodes that can be seen from there. Its
+/// mean, and each derivative of that, is a short weighted sum of nodal values: a stencil. It also
+/// serves the points to which that node is the nearest. None of this depends on the number of
+/// ranks.
 ///
 /// Space is cut into a box for each rank, which holds the nodes there and a halo of those nearby.
 #pragma once
 
 #include <unordered_map>
 
-#include "throng/expr/expr.hpp"
 #include "throng/parallel/delivery.hpp"
 #include "throng/shape/neighbours.hpp"
 #include "throng/shape/shape.hpp"
+#include "throng/space/local_gp.hpp"
 
 namespace throng {
 
@@ -35,29 +36,22 @@ struct Node {
 /// A part's share of the nodes: nested lattices inside, points on the walls, and their ghosts.
 std::vector<Node> place_nodes(const Shape& shape, const Spacing& spacing, Part part);
 
-/// The factors of the value, and of each derivative up to the second order.
-using Derivatives = std::array<double, 10>;
-inline constexpr Derivatives plain_value{1};
-inline constexpr int highest_stencil_order = 2;
-
-/// A part of an operator with one order in time.
-struct SpatialTerm {
-  Derivatives factors{};
-  int time_order = 0;
-  std::optional<Expr> kernel;  ///< If it is a convolution of the value, with this.
-};
-
-/// Throws std::logic_error for an operator that no stencil gives.
-std::vector<SpatialTerm> spatial_terms(const Operator& op, const Domain& domain);
-
+/// A local GP in its place.
 struct Stencil {
   std::vector<std::uint32_t> nodes;  ///< Numbered with the halo; none if it sees none.
-  /// For offsets that are divided by `radius`: a row for each node, and a column as in Derivatives.
-  std::shared_ptr<const Matrix> unit;
+  Point centre{};
+  Point eye{};
   double radius = 1;
-  int dimension = 0;
+  int degree = 0;
+  int corner = -1;  ///< The singularity that it takes in.
+  std::shared_ptr<const LocalGp> gp;
 
-  void weigh(const Derivatives& factors, std::span<double> weights) const;
+  /// As LocalGp's.
+  void covariances(const Point& x, const Derivatives& factors, std::span<double> result) const;
+  /// The weights of the nodes.
+  void weigh(const Point& x, const Derivatives& factors, std::span<double> weights) const;
+
+  [[nodiscard]] Derivatives in_unit_ball(Derivatives factors) const;
 };
 
 class Cloud {
@@ -66,7 +60,7 @@ class Cloud {
 
   /// Collective. `nodes` may be dealt to the ranks in any way.
   Cloud(const Comm& comm, std::shared_ptr<const Shape> shape, Spacing spacing, int degree,
-        std::span<const Node> nodes);
+        std::vector<Singularity> singularities, std::span<const Node> nodes);
 
   /// The nodes of a stencil of this degree, far from any wall.
   static int stencil_size(int dimension, int degree);
@@ -75,6 +69,7 @@ class Cloud {
   [[nodiscard]] const Shape& shape() const { return *shape_; }
   [[nodiscard]] const Spacing& spacing() const { return spacing_; }
   [[nodiscard]] int degree() const { return degree_; }
+  [[nodiscard]] std::span<const Singularity> singularities() const { return singularities_; }
 
   /// This rank's: first those inside and on walls, then the ghosts of each face in turn.
   [[nodiscard]] std::span<const Node> nodes() const { return nodes_; }
@@ -101,7 +96,11 @@ class Cloud {
   [[nodiscard]] ShapeRule<Point> rule() const;
 
   /// At a point of this rank's box, as seen from `eye`, which lies inside the shape.
-  void stencil(const Point& at, const Point& eye, int degree, Omit omit, Stencil& result) const;
+  [[nodiscard]] Stencil stencil(const Point& at, const Point& eye, int degree, Omit omit) const;
+  /// That of a node which is no ghost, with the cloud's degree.
+  [[nodiscard]] Stencil stencil(std::uint32_t node) const;
+  /// The node that serves a point of this rank's box; none outside the shape.
+  [[nodiscard]] std::optional<std::uint32_t> nearest(const Point& p) const;
   /// The eye of one of this rank's nodes.
   [[nodiscard]] const Point& eye(Index node) const { return seen_[node].eye; }
 
@@ -127,13 +126,16 @@ class Cloud {
   [[nodiscard]] double reach() const;
   void choose_nodes(const Point& at, const Point& eye, std::size_t count, Omit omit,
                     Stencil& result) const;
-  [[nodiscard]] std::shared_ptr<const Matrix> unit_weights(const Point& at, int degree,
-                                                           const Stencil& stencil) const;
+  void order_ties() const;
+  void find_candidates(const Point& at, double spacing, double radius) const;
+  [[nodiscard]] std::shared_ptr<const LocalGp> condition(const Stencil& stencil) const;
+  [[nodiscard]] int corner_for(const Stencil& stencil) const;
 
   Comm comm_;
   std::shared_ptr<const Shape> shape_;
   Spacing spacing_;
   int degree_;
+  std::vector<Singularity> singularities_;
   std::vector<Divide> divides_;  ///< By the rank at which a run of ranks is halved.
   Delivery arrival_;
   std::vector<Index> order_;  ///< The arrival that each node was.
@@ -145,9 +147,12 @@ class Cloud {
   std::optional<Delivery> halo_;
   std::optional<Neighbours> tree_;
   /// By the pattern of their offsets: a lattice has few, and inspections come back to their points.
-  mutable std::unordered_map<std::uint64_t, std::shared_ptr<const Matrix>> known_;
+  mutable std::unordered_map<std::uint64_t, std::shared_ptr<const LocalGp>> known_;
+  mutable std::uint64_t last_key_ = 0;
+  mutable std::vector<Stencil> stencils_;  ///< Of the nodes, without their GPs.
   mutable Index known_numbers_ = 0;
   mutable Neighbours::Found found_;
+  mutable std::vector<std::pair<double, std::uint32_t>> ranked_;
 };
 
 }  // namespace throng

@@ -8,7 +8,7 @@ namespace throng::local {
 namespace {
 
 /// Of the preconditioner's stencils. They are a third as long, and their factors far sparser.
-const int coarse_degree = getenv("CD") ? atoi(getenv("CD")) : 2;
+constexpr int coarse_degree = 2;
 
 }  // namespace
 
@@ -64,9 +64,7 @@ void Equations::add_group(const RowSet& set) {
     const Targets targets{group.nodes, mean ? std::span(group.places) : std::span<Point>()};
     group.stencils.emplace(*cloud_, stencil_rows(*cloud_, targets, group.parts, cloud_->degree()),
                            std::ssize(group.parts), times());
-    if (!mean)
-      group.coarse = stencil_rows(*cloud_, targets, group.parts,
-                                  coarse_degree ? coarse_degree : cloud_->degree());
+    if (!mean) group.coarse = stencil_rows(*cloud_, targets, group.parts, coarse_degree);
   }
   group.table = tabulate(comm(), group.system, points_of(group.places, group.times));
   group.values = Matrix(group.size(), std::ssize(group.terms));

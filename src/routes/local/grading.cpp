@@ -15,13 +15,13 @@ namespace {
 /// a finer spacing costs only its logarithm, it may fall by the last.
 constexpr double least_shrink = 1.15;
 constexpr double most_shrink = 2.5;
-constexpr double most_corner_shrink = 40;
+constexpr double most_corner_shrink = 12;
 /// The largest spacing is that which this part of the volume would have finer.
 constexpr double graded_volume = 0.7;
-/// At first, a singular corner's error is this part of what the largest spacing would leave.
-constexpr double first_corner_gain = 0.15;
+/// At first, the spacing at a singular corner is this part of the largest.
+constexpr double first_corner_part = 0.125;
 /// A corner with a higher power than this is left to the roughness.
-constexpr double singular_power = 0.95;
+constexpr double singular_power = 0.92;
 /// The nodes within so many of their spacings show a corner's roughness.
 constexpr double corner_reach = 4;
 /// Closer than this part of the box, the shape cannot tell its corners apart.
@@ -88,15 +88,24 @@ std::vector<double> node_roughness(const Problem& problem, const Solution& solut
 
 }  // namespace
 
-Fitted first_spacing(const Problem& problem, const Shape& shape, double largest, double grading) {
+std::vector<Singularity> singularities(const Problem& problem, const Shape& shape) {
+  std::vector<Singularity> found;
+  const std::vector<double> powers = corner_powers(problem, shape);
+  for (std::size_t c = 0; c < powers.size(); ++c) {
+    if (powers[c] < singular_power) found.push_back({shape.corners()[c].point, powers[c]});
+  }
+  return found;
+}
+
+Fitted first_spacing(const Problem& problem, const Shape& shape, double largest, double grading,
+                     int degree) {
   constexpr double finest_detail =
       8;  // Times finer than the largest. Later levels go on from there.
   std::vector<Spacing::Patch> patches;
   const std::vector<double> powers = corner_powers(problem, shape);
   for (std::size_t c = 0; c < powers.size(); ++c) {
     if (powers[c] < singular_power)
-      patches.push_back({shape.corners()[c].point, 0,
-                         largest * std::pow(first_corner_gain, std::min(1 / powers[c], 2.0))});
+      patches.push_back({shape.corners()[c].point, 0, largest * first_corner_part});
   }
   std::vector<Expr> inside = problem.equation_rows();
   for (const Constraint& constraint : problem.constraints) inside.push_back(constraint.mean);
@@ -108,7 +117,8 @@ Fitted first_spacing(const Problem& problem, const Shape& shape, double largest,
     if (!spot.singular && patch.spacing > largest / finest_detail) patches.push_back(patch);
   }
   Fitted fitted =
-      fit_spacing(shape, Spacing(largest, grading, {}, shape.period()).with(std::move(patches)));
+      fit_spacing(shape, Spacing(largest, grading, {}, shape.period()).with(std::move(patches)),
+                  std::max(degree - 1, 3));
   if (!fitted.complete) {
     throw InputError((fitted.narrowest.empty()
                           ? "the shape has detail that is too fine for its size"
@@ -187,8 +197,9 @@ Spacing Roughness::spacing_for(const Shape& shape, double aim) const {
   }
   for (std::size_t c = 0; c < powers_.size(); ++c) {
     const Point& p = shape.corners()[c].point;
-    const double shrink =
-        std::min(std::pow(at_corners_[c] / aim, 1 / powers_[c]), most_corner_shrink);
+    // The stencils take in the least power, and leave about its square.
+    const double shrink = std::min(
+        std::pow(at_corners_[c] / aim, 1 / std::min(2 * powers_[c], 2.0)), most_corner_shrink);
     if (shrink > least_shrink)
       patches.push_back({p, 0, tidy(std::max(spacing_(p) / shrink, finest))});
   }

@@ -2,18 +2,24 @@
 ///
 /// A node's roughness is how far its value lies from what its neighbours alone would give. That is
 /// the error of interpolation there, and the next spacing makes it the same everywhere. At a corner
-/// whose solution behaves as r^p, the error falls only as the spacing to the power p.
+/// whose solution behaves as r^p, the error falls only as the spacing to the power 2p.
 #pragma once
 
 #include "throng/model/problem.hpp"
 #include "throng/scheme/scheme.hpp"
 #include "throng/shape/shape.hpp"
+#include "throng/space/local_gp.hpp"
 
 namespace throng::local {
 
+/// The corners at which a solution may have no finite slope, with the least power that their
+/// conditions allow.
+std::vector<Singularity> singularities(const Problem& problem, const Shape& shape);
+
 /// From the largest spacing: fitted to the shape, and graded towards its corners and to narrow
 /// detail in the data. `narrowest` is as in Fitted. Throws InputError if a passage is too narrow.
-Fitted first_spacing(const Problem& problem, const Shape& shape, double largest, double grading);
+Fitted first_spacing(const Problem& problem, const Shape& shape, double largest, double grading,
+                     int degree);
 
 class Roughness {
  public:

@@ -7,6 +7,7 @@
 /// So the residual that it lowers, which is also the merit, estimates a relative error.
 #include "route.hpp"
 
+#include "grading.hpp"
 #include "preconditioner.hpp"
 #include "throng/scheme/evaluation.hpp"
 
@@ -258,8 +259,9 @@ std::unique_ptr<Route> make_route(const Context& context, const Problem& problem
   const Comm& comm = context.comm;
   std::vector<Node> nodes;
   comm.interruptible([&] { nodes = place_nodes(*shape, *problem.spacing, comm.part()); });
-  auto cloud = std::make_shared<const Cloud>(comm, shape, *problem.spacing, degree,
-                                             std::exchange(nodes, {}));
+  auto cloud =
+      std::make_shared<const Cloud>(comm, shape, *problem.spacing, degree,
+                                    singularities(problem, *shape), std::exchange(nodes, {}));
   const auto timer = context.profile.time(Phase::assembly);
   return std::make_unique<LocalRoute>(context, problem, find_structure(problem, *shape),
                                       std::move(cloud));

@@ -15,10 +15,10 @@ namespace {
 
 /// The preconditioner takes one factor for a slab, which serves a low degree best.
 constexpr SlabRules slab_rules{
-    .highest_degree = 8, .layer_degree = 4, .long_horizon = 10, .most_first_cuts = 2};
+    .highest_degree = 8, .layer_degree = 5, .long_horizon = 10, .most_first_cuts = 2};
 constexpr int first_time_degree = 5;
 /// The error of a solution, as a multiple of its largest roughness.
-const double error_per_roughness = getenv("EPR") ? atof(getenv("EPR")) : 2;
+constexpr double error_per_roughness = 3;
 /// A level aims at an error that is lower by a factor between these, and has between the next two
 /// times the nodes, unless it is time that lacks resolution.
 constexpr double least_gain = 4;
@@ -35,7 +35,8 @@ int degree_for(const Options& options, int dimension) {
 
 /// A stencil towards a corner must end short of it.
 double grading_for(int dimension, int degree) {
-  return (getenv("GR") ? atof(getenv("GR")) : 0.8) /
+  constexpr double reach = 0.85;  // Of the way there.
+  return reach /
          std::pow(Cloud::stencil_size(dimension, degree) / std::numbers::pi, 1.0 / dimension);
 }
 
@@ -120,7 +121,10 @@ class Nodes final : public Discretisation {
   }
 
   /// Two sets of nodes err at random about their trend, so a fall of the residual promises little.
-  [[nodiscard]] ErrorModel error_model() const override { return {.least_factor = 0.7}; }
+  /// But every spacing falls by 15% or more, which at the fourth order leaves 0.6 of the error.
+  [[nodiscard]] ErrorModel error_model() const override {
+    return {.least_factor = 0.7, .most_factor = plan_.degree < 4 ? HUGE_VAL : 1.5};
+  }
 
   [[nodiscard]] std::unique_ptr<Route> route(const Context& context,
                                              const Solution*) const override {
@@ -335,6 +339,8 @@ class LocalScheme final : public Scheme {
       plan.slabs = given_slabs(problem, options);
     } else if (time) {
       std::vector<int> modes = Nodes(*this, problem, options, plan).modes();
+      // The data in space are finer than the largest spacing wherever it matters.
+      for (int& count : modes) count *= 2;
       constexpr double first_detail = 0.02;
       modes[*time] = std::clamp(data_modes(comm, problem, first_detail)[*time] + 1,
                                 first_time_degree, 4 * slab_rules.highest_degree);
@@ -375,7 +381,7 @@ class LocalScheme final : public Scheme {
           fmt::format("a spacing of {:.3g} does not suit a box of size {:.3g}; change "
                       "local.spacing or points.interior",
                       largest, shape.size()));
-    if (!given.patches) return first_spacing(problem, shape, largest, grading);
+    if (!given.patches) return first_spacing(problem, shape, largest, grading, degree);
     return {Spacing(largest, grading, Spacing::read_patches(*given.patches, d), shape.period())};
   }
 };

@@ -7,7 +7,6 @@ SparseRows stencil_rows(const Cloud& cloud, const Targets& targets,
   SparseRows rows(std::ssize(parts));
   std::string blind;
   cloud.comm().interruptible([&] {
-    Stencil stencil;
     std::vector<Index> columns;
     std::vector<double> weights;
     for (Index i = 0; i < targets.nodes.size() + std::ssize(targets.points); ++i) {
@@ -16,18 +15,24 @@ SparseRows stencil_rows(const Cloud& cloud, const Targets& targets,
       const Point at = !targets.points.empty()               ? targets.points[i]
                        : targets.omit == Cloud::Omit::ghosts ? cloud.nodes()[n].point
                                                              : cloud.nodes()[n].site();
-      cloud.stencil(at, targets.points.empty() ? cloud.eye(n) : at, degree, targets.omit, stencil);
+      Stencil stencil;
+      if (!targets.points.empty()) {
+        if (const auto node = cloud.nearest(at)) stencil = cloud.stencil(*node);
+      } else if (targets.omit == Cloud::Omit::nothing && degree == cloud.degree() &&
+                 cloud.nodes()[n].ghost_of < 0) {
+        stencil = cloud.stencil(static_cast<std::uint32_t>(n));
+      } else {
+        stencil = cloud.stencil(at, cloud.eye(n), degree, targets.omit);
+      }
       const Index count = std::ssize(stencil.nodes);
-      // A rule's point in a cusp may see no node, and has no weight to speak of.
-      if (count == 0 && targets.points.empty() && targets.omit != Cloud::Omit::itself)
-        blind = cloud.shape().text(at);
+      if (count == 0 && targets.omit != Cloud::Omit::itself) blind = cloud.shape().text(at);
       columns.resize(count);
       weights.resize(count * parts.size());
       const MatrixView view{weights.data(), count, std::ssize(parts), count};
       std::ranges::transform(stencil.nodes, columns.begin(),
                              [&](std::uint32_t j) { return cloud.number(j); });
       for (Index part = 0; part < view.columns && count > 0; ++part)
-        stencil.weigh(parts[part], view.column(part));
+        stencil.weigh(at, parts[part], view.column(part));
       rows.append(columns, view);
     }
   });

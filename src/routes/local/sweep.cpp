@@ -23,16 +23,6 @@ double mean_eigenvalue(Matrix a) {
 
 }  // namespace
 
-const char* sparse_solver() {
-#if defined(PETSC_HAVE_MUMPS)
-  return MATSOLVERMUMPS;
-#elif defined(PETSC_HAVE_SUPERLU_DIST)
-  return MATSOLVERSUPERLU_DIST;
-#else
-  return nullptr;
-#endif
-}
-
 TimeSweep::TimeSweep(const Equations& system, bool backward)
     : system_(system), backward_(backward), members_(system.structure().slots.size(), -1) {
   for (int slot = 0; slot < system.structure().fields; ++slot) {
@@ -60,8 +50,9 @@ TimeSweep::Block TimeSweep::slab_block(int slab) const {
   block.rate = (backward_ ? -1 : 1) * mean_eigenvalue(rates);
   block.blend = Matrix(degree, degree);
   for (Index t = 0; t < degree; ++t) block.blend(t, t) = block.rate * block.rate;
-  if (!solve_linear(rates, block.blend))
-    throw std::logic_error("the derivative in a slab is singular");
+  std::vector<int> pivots;
+  if (!lu(rates, pivots)) throw std::logic_error("the derivative in a slab is singular");
+  lu_solve(rates, pivots, block.blend);
   for (Index t = 0; t < degree; ++t) block.blend(t, t) -= block.rate;
   return block;
 }
@@ -146,47 +137,12 @@ SparseRows TimeSweep::assemble(Block& block) const {
   return rows;
 }
 
-void TimeSweep::factor(Block& block, const SparseRows& rows) const {
-  const Comm& comm = system_.comm();
-  if (block.matrix != nullptr) {
-    rows.refill(block.matrix);
-  } else {
-    block.matrix = rows.matrix(comm, rows.rows());
-    for (MatHandle* dense : {&block.right, &block.left}) {
-      THRONG_PETSC(MatCreateDense(comm.get(), petsc_count(rows.rows()), PETSC_DECIDE,
-                                  PETSC_DETERMINE, petsc_count(block.times.size()), nullptr,
-                                  dense->out()));
-      THRONG_PETSC(MatAssemblyBegin(*dense, MAT_FINAL_ASSEMBLY));
-      THRONG_PETSC(MatAssemblyEnd(*dense, MAT_FINAL_ASSEMBLY));
-    }
-    THRONG_PETSC(PCCreate(comm.get(), block.factors.out()));
-    THRONG_PETSC(PCSetOptionsPrefix(block.factors, "local_"));
-    THRONG_PETSC(PCSetOperators(block.factors, block.matrix, block.matrix));
-    THRONG_PETSC(PCSetType(block.factors, PCLU));
-    THRONG_PETSC(PCFactorSetMatSolverType(block.factors, sparse_solver()));
-    THRONG_PETSC(PCSetFromOptions(block.factors));
-  }
-  THRONG_PETSC(PCSetUp(block.factors));
-}
-
 void TimeSweep::update() {
   for (Block& block : blocks_) {
     SparseRows rows;
     system_.comm().interruptible([&] { rows = assemble(block); });
-    factor(block, rows);
+    block.factors.update(system_.comm(), rows, block.times.size(), system_.times() > 1);
   }
-}
-
-void TimeSweep::solve(const Block& block, MatrixView b) const {
-  double* right = nullptr;
-  THRONG_PETSC(MatDenseGetArrayWrite(block.right, &right));
-  std::copy_n(b.data, b.rows * b.columns, right);
-  THRONG_PETSC(MatDenseRestoreArrayWrite(block.right, &right));
-  THRONG_PETSC(PCMatApply(block.factors, block.right, block.left));
-  const double* left = nullptr;
-  THRONG_PETSC(MatDenseGetArrayRead(block.left, &left));
-  std::copy_n(left, b.rows * b.columns, b.data);
-  THRONG_PETSC(MatDenseRestoreArrayRead(block.left, &left));
 }
 
 void TimeSweep::apply(std::span<const double> r, std::span<double> y) const {
@@ -207,14 +163,14 @@ void TimeSweep::apply(std::span<const double> r, std::span<double> y) const {
                                 (block.before < 0 ? 0 : block.leads[t] * carried);
       }
     }
-    solve(block, b);
+    block.factors.solve(b);
     Matrix second(b.rows(), count);
     if (count > 1) {
       gemm(Transpose::no, Transpose::yes, 1, b, block.blend, 0, second);
       for (Index t = 0; t < count; ++t)
         std::ranges::transform(second.column(t), block.masses, second.column(t).begin(),
                                std::multiplies());
-      solve(block, second);
+      block.factors.solve(second);
     }
     for (Index m = 0; m < width; ++m) {
       const std::span<double> out = system_.field(y, slots_[m]);

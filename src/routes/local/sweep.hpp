@@ -11,13 +11,11 @@
 #pragma once
 
 #include "equations.hpp"
+#include "factors.hpp"
 
 namespace throng::local {
 
-/// The name of PETSc's parallel LU with pivoting; null if it has none.
-const char* sparse_solver();
-
-/// Every function is collective. PETSc's options reach the factors with the prefix local_.
+/// Every function is collective.
 class TimeSweep {
  public:
   /// `system` outlives it.
@@ -39,17 +37,13 @@ class TimeSweep {
     double rate = 0;            ///< g.
     Matrix blend;               ///< g (g D^-1 - 1).
     std::vector<double> masses;
-    MatHandle matrix;
-    Handle<PC, PCDestroy> factors;
-    MatHandle right, left;  ///< Dense, with a column for each time.
+    Factors factors;
   };
 
   [[nodiscard]] Block slab_block(int slab) const;
   [[nodiscard]] SparseRows assemble(Block& block) const;
   void add_row(const Group& group, int row, Index node, Block& block, std::vector<Index>& columns,
                std::vector<double>& values) const;
-  void factor(Block& block, const SparseRows& rows) const;
-  void solve(const Block& block, MatrixView b) const;
 
   const Equations& system_;
   bool backward_;

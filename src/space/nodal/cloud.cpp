@@ -27,11 +27,12 @@ Point eye_of(const Shape& shape, const Node& node) {
 }  // namespace
 
 Cloud::Cloud(const Comm& comm, std::shared_ptr<const Shape> shape, Spacing spacing, int degree,
-             std::span<const Node> nodes)
+             std::vector<Singularity> singularities, std::span<const Node> nodes)
     : comm_(comm),
       shape_(std::move(shape)),
       spacing_(std::move(spacing)),
       degree_(degree),
+      singularities_(std::move(singularities)),
       divides_(comm.size()),
       arrival_(comm, divide_space(nodes)),
       order_(arrival_.arrivals()) {
@@ -52,6 +53,7 @@ Cloud::Cloud(const Comm& comm, std::shared_ptr<const Shape> shape, Spacing spaci
   MPI_Allreduce(&own, &total_, 1, MPI_INT64_T, MPI_SUM, comm.get());
   first_ -= own;
   tree_.emplace(exchange_halo());
+  stencils_.resize(seen_.size());
 }
 
 /// Halves every run of ranks at once, where their nodes balance. Returns the rank of each node.
@@ -130,7 +132,7 @@ std::vector<Point> Cloud::exchange_halo() {
   std::vector<int> ranks;
   for (Index i = 0; i < size(); ++i) {
     const Node& node = nodes_[i];
-    const double far = (reach() + 1) * node.spacing;
+    const double far = (reach() + 4) * node.spacing;
     shifts.assign(1, {});
     for (int a = 0; a < shape_->dimension(); ++a) {
       const double period = shape_->period()[a];

@@ -76,28 +76,31 @@ Matrix NodalField::in_time(std::span<const double> times, int order) const {
 
 std::vector<double> NodalField::by_stencils(std::span<const SpatialTerm> terms,
                                             std::span<const Point> places) const {
-  std::vector<double> result(places.size() * terms.size() * times_);
+  const Index width = std::ssize(terms) * times_;
+  std::vector<double> result(places.size() * width, std::numeric_limits<double>::quiet_NaN());
   comm().interruptible([&] {
-    Stencil stencil;
-    std::vector<double> weights;
-    double* line = result.data();
-    for (const Point& p : places) {
-      if ((&p - places.data()) % 64 == 0) heed_alarm();
-      const std::optional<Point> eye = cloud_->shape().just_inside(p);
-      stencil.nodes.clear();
-      if (eye) cloud_->stencil(p, *eye, cloud_->degree(), Cloud::Omit::nothing, stencil);
-      weights.resize(stencil.nodes.size());
-      for (const SpatialTerm& term : terms) {
-        if (weights.empty()) {
-          std::fill_n(line, times_, std::numeric_limits<double>::quiet_NaN());
-        } else {
-          stencil.weigh(term.factors, weights);
-        }
-        for (std::size_t j = 0; j < weights.size(); ++j) {
-          const double* from = &values_[stencil.nodes[j] * times_];
-          for (Index t = 0; t < times_; ++t) line[t] += weights[j] * from[t];
-        }
-        line += times_;
+    std::vector<std::pair<std::uint32_t, Index>> served;  // A node, and a place.
+    for (Index i = 0; i < std::ssize(places); ++i) {
+      if (i % 1024 == 0) heed_alarm();
+      if (const auto node = cloud_->nearest(places[i])) served.emplace_back(*node, i);
+    }
+    std::ranges::sort(served);
+    for (auto first = served.begin(); first != served.end();) {
+      heed_alarm();
+      const Stencil stencil = cloud_->stencil(first->first);
+      Matrix coefficients(stencil.gp->size(), times_);
+      for (Index j = 0; j < std::ssize(stencil.nodes); ++j) {
+        for (Index t = 0; t < times_; ++t)
+          coefficients(j, t) = values_[stencil.nodes[j] * times_ + t];
+      }
+      stencil.gp->solve(coefficients);
+      Matrix right(stencil.gp->size(), std::ssize(terms));
+      for (const std::uint32_t node = first->first; first != served.end() && first->first == node;
+           ++first) {
+        for (Index k = 0; k < right.columns(); ++k)
+          stencil.covariances(places[first->second], terms[k].factors, right.column(k));
+        gemm(Transpose::yes, Transpose::no, 1, coefficients, right, 0,
+             {&result[first->second * width], times_, right.columns(), times_});
       }
     }
   });
@@ -174,6 +177,10 @@ Record NodalField::save() const {
   Record record{kind};
   record.put("degree", std::array{cloud_->degree()});
   save_spacing(cloud_->shape(), cloud_->spacing(), record, "");
+  std::vector<double> corners;
+  for (const auto& [tip, power] : cloud_->singularities())
+    corners.insert(corners.end(), {tip[0], tip[1], power});
+  record.put("corners", corners);
   record.put("cuts", time_.cuts);
   record.put("degrees", time_.degrees);
   record.arrays["nodes"] = {
@@ -208,9 +215,15 @@ std::shared_ptr<const NodalField> NodalField::load(const Comm& comm, const Domai
         record.refuse("nodes", "has a spacing or a face that cannot be");
     }
   });
+  std::vector<Singularity> corners;
+  for (std::span c(record.reals("corners")); !c.empty(); c = c.subspan(3)) {
+    if (c.size() < 3 || dimension != 2 || !(c[2] > 0 && c[2] < 1))
+      record.refuse("corners", "has a corner that cannot be");
+    corners.push_back({{c[0], c[1]}, c[2]});
+  }
   auto cloud = std::make_shared<const Cloud>(comm, shape, load_spacing(*shape, record, ""),
                                              record.integers("degree", 2, 10, 1)[0],
-                                             nodes_of_rows(nodes.values));
+                                             std::move(corners), nodes_of_rows(nodes.values));
   std::vector<double> settled = cloud->settle(values.values, times);
   return std::make_shared<NodalField>(domain, std::move(cloud), slabs, std::move(settled));
 }

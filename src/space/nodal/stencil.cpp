@@ -1,14 +1,7 @@
-// The weights w of an operator L at x, over nodes z with the monomials P, solve
-//
-//     | K   P | | w |   | L k(x - z) |
-//     | P^T 0 | | * | = | L p(x)     |,   with k(r) = |r|^m.
-//
-// The kernel has no lengthscale, and the order of the error is that of the polynomials.
+// Which nodes a stencil takes.
 #include <numbers>
 
 #include "throng/base/random.hpp"
-#include "throng/expr/calculus.hpp"
-#include "throng/linalg/blas.hpp"
 #include "throng/space/cloud.hpp"
 
 namespace throng {
@@ -18,219 +11,255 @@ namespace {
 constexpr double tie = 1e-7;
 /// A ghost within so many spacings of a nearer node adds nothing but noise.
 constexpr double crowded = 0.3;
-/// Larger sums of |w|, for the value and for the Laplacian times the square of the spacing, show
-/// that the nodes hardly determine some polynomial.
-constexpr double most_value_sum = 200;
-constexpr double most_laplacian_sum = 2000;
-/// The numbers that the known weights may take up, 100 MB.
+/// The numbers that the known factors may take up, 100 MB.
 constexpr Index most_known_numbers = 12'500'000;
 
-using Powers = std::array<int, most_shape_axes>;
-
-/// By rising degree, so that the first stand in the order of Derivatives.
-std::vector<Powers> monomials(int dimension, int degree) {
-  std::vector<Powers> all;
-  for (int total = 0; total <= degree; ++total) {
-    for (int i = total; i >= 0; --i) {
-      for (int j = total - i; j >= 0; --j) {
-        const int k = total - i - j;
-        if ((dimension > 1 || j == 0) && (dimension > 2 || k == 0)) all.push_back({i, j, k});
-      }
-    }
-  }
-  return all;
-}
-
-double odd_power(double square, int exponent) {
-  double result = std::sqrt(square);
-  for (; exponent > 1; exponent -= 2) result *= square;
-  return result;
-}
-
-/// A derivative of |x - z|^m at x = 0.
-double kernel_derivative(const Point& z, const Powers& orders, int m) {
-  const double square = inner(z, z);
-  const int order = orders[0] + orders[1] + orders[2];
-  if (order == 0 || square == 0) return odd_power(square, m);
-  const double slope = m * odd_power(square, m - 2);
-  double product = 1;
-  for (int a = 0; a < most_shape_axes; ++a)
-    product *= orders[a] == 2 ? z[a] * z[a] : orders[a] == 1 ? z[a] : 1;
-  if (order == 1) return -slope * product;
-  return slope * ((m - 2) * product / square + (std::ranges::max(orders) == 2 ? 1 : 0));
-}
-
-/// Null if the nodes do not determine the polynomials well.
-std::shared_ptr<const Matrix> solve_weights(std::span<const Point> z, int dimension, int degree) {
-  const std::vector<Powers> powers = monomials(dimension, degree);
-  const std::vector<Powers> orders = monomials(dimension, highest_stencil_order);
-  const int exponent = degree <= 3 ? 3 : degree <= 5 ? 5 : 7;
-  const Index k = std::ssize(z);
-  const Index n = k + std::ssize(powers);
-  if (n > 2 * k) return nullptr;
-  Matrix system(n, n);
-  Matrix right(n, std::ssize(orders));
-  Matrix raised(degree + 1, most_shape_axes);
-  for (Index j = 0; j < k; ++j) {
-    for (Index i = 0; i < j; ++i)
-      system(i, j) = system(j, i) = odd_power(inner(z[i] - z[j], z[i] - z[j]), exponent);
-    for (int a = 0; a < most_shape_axes; ++a) {
-      for (int p = 0; p <= degree; ++p) raised(p, a) = p == 0 ? 1 : raised(p - 1, a) * z[j][a];
-    }
-    for (Index q = k; q < n; ++q) {
-      const Powers& p = powers[q - k];
-      system(q, j) = system(j, q) = raised(p[0], 0) * raised(p[1], 1) * raised(p[2], 2);
-    }
-    for (Index c = 0; c < right.columns(); ++c)
-      right(j, c) = kernel_derivative(z[j], orders[c], exponent);
-  }
-  for (Index c = 0; c < right.columns() && k + c < n; ++c)
-    right(k + c, c) = std::ranges::max(orders[c]) == 2 ? 2 : 1;
-  if (!solve_linear(system, right)) return nullptr;
-
-  const double spacing_squared =
-      std::pow(static_cast<double>(k) / std::numbers::pi, -2.0 / dimension);
-  double value_sum = 0;
-  double second_sum = 0;
-  for (Index j = 0; j < k; ++j) {
-    value_sum += std::abs(right(j, 0));
-    for (Index c = dimension + 1; c < right.columns(); ++c)
-      second_sum += std::abs(right(j, c)) * spacing_squared;
-  }
-  const bool sound = value_sum < most_value_sum && second_sum < most_laplacian_sum;
-  return sound || degree == 0 ? std::make_shared<Matrix>(right.view().row_block({0, k})) : nullptr;
+/// In spacings, of a ball that holds so many nodes.
+double ball_radius(int dimension, double count) {
+  constexpr std::array unit_volumes{2.0, std::numbers::pi, 4 * std::numbers::pi / 3};
+  return std::pow(count / unit_volumes[dimension - 1], 1.0 / dimension);
 }
 
 }  // namespace
 
-std::vector<SpatialTerm> spatial_terms(const Operator& op, const Domain& domain) {
-  const std::optional<int> time = domain.time_axis();
-  const int dimension = domain.size() - (time ? 1 : 0);
-  const std::vector<Powers> columns = monomials(dimension, highest_stencil_order);
-  const Expr* kernel =
-      op.filter.multipliers.size() == 1 ? op.filter.multipliers[0]->confined_kernel() : nullptr;
-  if (!op.filter.local() && kernel == nullptr)
-    throw std::logic_error("nodes take no filter but a convolution between walls");
-  std::vector<SpatialTerm> terms;
-  for (MultiIndex orders : op.terms) {
-    const int in_time = time ? std::exchange(orders[*time], 0) : 0;
-    auto term = std::ranges::find(terms, in_time, &SpatialTerm::time_order);
-    if (term == terms.end()) term = terms.insert(term, {{}, in_time});
-    if (kernel != nullptr) {
-      term->kernel = term->kernel.value_or(0) + derivative(*kernel, orders);
-      continue;
-    }
-    if (time) orders.erase(orders.begin() + *time);
-    Powers powers{};
-    std::ranges::copy(orders, powers.begin());
-    const auto column = std::ranges::find(columns, powers);
-    if (column == columns.end()) throw std::logic_error("a stencil gives two derivatives at most");
-    ++term->factors[column - columns.begin()];
-  }
-  return terms;
+Derivatives Stencil::in_unit_ball(Derivatives factors) const {
+  for (std::size_t c = 1; c < factors.size(); ++c)
+    factors[c] /= std::cmp_less_equal(c, gp->dimension()) ? radius : radius * radius;
+  return factors;
 }
 
-void Stencil::weigh(const Derivatives& factors, std::span<double> weights) const {
+void Stencil::covariances(const Point& x, const Derivatives& factors,
+                          std::span<double> result) const {
+  if (length(x - centre) < radius)
+    return gp->covariances(1 / radius * (x - centre), in_unit_ball(factors), result);
+  // In the tip of a cusp, which has no nodes, the field goes on as a plane.
+  Derivatives plane = factors;
+  for (int a = 0; a < gp->dimension(); ++a) plane[1 + a] += factors[0] * (x - centre)[a];
+  gp->covariances({}, in_unit_ball(plane), result);
+}
+
+void Stencil::weigh(const Point& x, const Derivatives& factors, std::span<double> weights) const {
+  if (x != centre) {
+    Matrix right(gp->size(), 1);
+    covariances(x, factors, right.column(0));
+    gp->solve(right);
+    std::ranges::copy(right.column(0).first(weights.size()), weights.begin());
+    return;
+  }
+  const Derivatives unit = in_unit_ball(factors);
+  const Matrix& known = gp->at_centre();
   std::ranges::fill(weights, 0);
-  for (Index c = 0; c < unit->columns(); ++c) {
-    if (factors[c] == 0) continue;
-    const double factor = factors[c] / (c == 0 ? 1 : c <= dimension ? radius : radius * radius);
-    for (Index j = 0; j < unit->rows(); ++j) weights[j] += factor * (*unit)(j, c);
+  for (Index c = 0; c < known.columns(); ++c) {
+    for (Index j = 0; j < known.rows() && unit[c] != 0; ++j) weights[j] += unit[c] * known(j, c);
   }
 }
 
 int Cloud::stencil_size(int dimension, int degree) {
   int polynomials = 1;
   for (int a = 1; a <= dimension; ++a) polynomials = polynomials * (degree + a) / a;
-  return 2 * polynomials;
+  // In three dimensions a ball of twice as many is already wide, and dear.
+  return (dimension > 2 ? 4 : 5) * polynomials / 2;
 }
 
 /// A node serves the stencils within so many of its own spacings: those at a convex corner reach
 /// twice as far as others.
 double Cloud::reach() const {
   constexpr double over_usual = 2.8;
-  return over_usual *
-         std::pow(stencil_size(shape_->dimension(), degree_) / std::numbers::pi,
-                  1.0 / shape_->dimension()) *
-         (shape_->dimension() == 1 ? 1.5 : 1);
+  return over_usual * ball_radius(shape_->dimension(), stencil_size(shape_->dimension(), degree_));
+}
+
+/// Equally near nodes go in the order of their places, so that a pattern repeats exactly.
+void Cloud::order_ties() const {
+  const std::span<const Point> places = tree_->points();
+  for (std::size_t first = 0, end = 0; first < found_.numbers.size(); first = end) {
+    while (end < found_.numbers.size() && found_.squares[end] <= found_.squares[first] * (1 + tie))
+      ++end;
+    std::sort(found_.numbers.begin() + first, found_.numbers.begin() + end,
+              [&](std::uint32_t i, std::uint32_t j) {
+                return inner(places[i] - places[j], {1, 0.0137, 0.000173}) < 0;
+              });
+  }
+}
+
+/// Finds the nodes within a radius, in the order of their squared distance over their spacing to
+/// the power 3/2. By distance alone a stencil would lean to where the nodes are dense, and reach
+/// into the corner that they are graded towards.
+void Cloud::find_candidates(const Point& at, double spacing, double radius) const {
+  const auto measure = [&](double square, double h) { return square / (h * std::sqrt(h)); };
+  const double coarsest =
+      std::min(spacing + spacing_.grading() * (radius + spacing), spacing_.largest());
+  const double complete = measure(radius * radius, coarsest);
+  tree_->within(at, radius, found_.numbers);
+  ranked_.clear();
+  for (const std::uint32_t j : found_.numbers) {
+    const Point offset = tree_->points()[j] - at;
+    const double own = measure(inner(offset, offset), seen_[j].spacing);
+    if (own < complete) ranked_.emplace_back(own, j);
+  }
+  std::ranges::sort(ranked_);
+  found_.squares.resize(ranked_.size());
+  found_.numbers.resize(ranked_.size());
+  for (std::size_t n = 0; n < ranked_.size(); ++n)
+    std::tie(found_.squares[n], found_.numbers[n]) = ranked_[n];
+  order_ties();
 }
 
 void Cloud::choose_nodes(const Point& at, const Point& eye, std::size_t count, Omit omit,
                          Stencil& result) const {
-  constexpr std::size_t most_asked = 32;  // Times the count.
+  constexpr double wider = 1.25;
+  // A wall's nodes and ghosts lie in two sheets, and a polynomial needs more sheets than its
+  // degree.
+  const double wall_share = shape_->dimension() > 2 ? 0.25 : 0.8;
   const std::span<const Point> places = tree_->points();
   const double far = reach();
+  // Around a corner, the ghost of one wall would otherwise take the place of the other's own.
+  const auto behind = [&](std::uint32_t j) {
+    const Point out = places[j] - seen_[j].eye;
+    return seen_[j].ghost && inner(places[j] - eye, out) <
+                                 Node::ghost_depth * seen_[j].spacing * length(out) * (1 - tie);
+  };
   std::vector<std::uint32_t>& chosen = result.nodes;
-  for (std::size_t asked = count + count / 2 + 2;; asked *= 2) {
-    tree_->nearest(at, asked, found_);
-    const auto on_wall = [&](std::uint32_t j) { return seen_[j].near_wall; };
-    const bool walled = std::ranges::any_of(found_.numbers, on_wall);
-    // Equally near nodes go in the order of their places, so that a pattern repeats exactly.
-    for (std::size_t first = 0, end = 0; first < found_.numbers.size(); first = end) {
-      while (end < found_.numbers.size() &&
-             found_.squares[end] <= found_.squares[first] * (1 + tie))
-        ++end;
-      std::sort(found_.numbers.begin() + first, found_.numbers.begin() + end,
-                [&](std::uint32_t i, std::uint32_t j) {
-                  return inner(places[i] - places[j], {1, 0.0137, 0.000173}) < 0;
-                });
-    }
+  const double h = spacing_(at);
+  const double usual = ball_radius(shape_->dimension(), static_cast<double>(count));
+  for (double searched =
+           wider * usual * h * (h < spacing_.largest() ? 1 + spacing_.grading() * usual / 2 : 1);
+       ; searched *= wider) {
+    find_candidates(at, h, searched);
+    const bool walled =
+        std::ranges::any_of(found_.numbers, [&](std::uint32_t j) { return seen_[j].near_wall; });
+    Cell around{eye, eye};
+    for (std::size_t n = 0; walled && n < found_.numbers.size(); ++n)
+      around = around.joined({seen_[found_.numbers[n]].eye, seen_[found_.numbers[n]].eye});
+    // The box itself hides nothing; beyond the end of a periodic axis lie the solids of its start.
+    const bool obstructed =
+        walled && (shape_->obstructed(around) || shape_->box().joined(around) != shape_->box());
     chosen.clear();
+    double taken = 0;
     double last = 0;
+    double radius = 0;
+    bool full = false;
     for (std::size_t n = 0; n < found_.numbers.size(); ++n) {
-      const double square = found_.squares[n];
-      if (chosen.size() >= count && square > last * (1 + tie))
-        return void(result.radius = std::sqrt(last));
+      full = taken >= static_cast<double>(count) && found_.squares[n] > last * (1 + 2 * tie);
+      if (full) break;
       const std::uint32_t j = found_.numbers[n];
       const Seen& node = seen_[j];
+      const double distance = length(places[j] - at);
       const auto crowds = [&](std::uint32_t i) {
+        const Point gap = places[i] - places[j];
         return (node.ghost || seen_[i].ghost) &&
-               length(places[i] - places[j]) < crowded * node.spacing;
+               inner(gap, gap) < std::pow(crowded * node.spacing, 2);
       };
-      if ((omit == Omit::ghosts && node.ghost) || (omit == Omit::itself && square == 0) ||
-          square > far * far * node.spacing * node.spacing)
+      if ((omit == Omit::ghosts && node.ghost) || (omit == Omit::itself && distance == 0) ||
+          distance > far * node.spacing)
         continue;
-      if (walled && (!shape_->clear(eye, node.eye) || std::ranges::any_of(chosen, crowds)))
+      if (walled && (behind(j) || std::ranges::any_of(chosen, crowds) ||
+                     (obstructed && !shape_->clear(eye, node.eye))))
         continue;
       chosen.push_back(j);
-      last = chosen.size() <= count ? square : last;
+      last = taken < static_cast<double>(count) ? found_.squares[n] : last;
+      taken += node.near_wall ? wall_share : 1;
+      radius = std::max(radius, distance);
     }
-    result.radius = last > 0 ? std::sqrt(last) : 1;
-    if (asked >= places.size() || asked > most_asked * count) return;
+    result.radius = radius > 0 ? radius : 1;
+    if (full || searched > far * std::min(3 * h, spacing_.largest())) return;
   }
 }
 
-std::shared_ptr<const Matrix> Cloud::unit_weights(const Point& at, int degree,
-                                                  const Stencil& stencil) const {
+/// Null if it is not sound.
+std::shared_ptr<const LocalGp> Cloud::condition(const Stencil& stencil) const {
   constexpr double resolution = 0x1p32;  // Of an offset, in the key.
   std::vector<Point> offsets;
   offsets.reserve(stencil.nodes.size());
-  std::uint64_t key = degree;
+  std::uint64_t key = random_bits(stencil.degree, stencil.corner);
+  const auto unit = [&](const Point& p) { return 1 / stencil.radius * (p - stencil.centre); };
+  for (const double x : stencil.corner < 0 ? Point{} : stencil.centre)
+    key = random_bits(key, std::bit_cast<std::uint64_t>(x));
   for (const std::uint32_t j : stencil.nodes) {
-    for (const double x : offsets.emplace_back(1 / stencil.radius * (tree_->points()[j] - at)))
+    for (const double x : offsets.emplace_back(unit(tree_->points()[j])))
       key = random_bits(key, std::llrint(x * resolution));
   }
-  if (known_numbers_ > most_known_numbers) {
-    known_.clear();
-    known_numbers_ = 0;
+  if (const auto found = known_.find(key); found != known_.end()) return found->second;
+  std::optional<LocalGp::Corner> corner;
+  if (stencil.corner >= 0) {
+    const auto& [tip, power] = singularities_[stencil.corner];
+    corner = {{unit(tip), power}, unit(stencil.eye)};
+    for (const std::uint32_t j : stencil.nodes) {
+      const Point way = seen_[j].eye - tip;
+      corner->angles.push_back(LocalGp::angle_between(stencil.eye - tip, way) +
+                               LocalGp::angle_between(way, tree_->points()[j] - tip));
+    }
   }
-  const auto [entry, fresh] = known_.try_emplace(key);
-  if (fresh) entry->second = solve_weights(offsets, shape_->dimension(), degree);
-  if (fresh && entry->second) known_numbers_ += std::ssize(entry->second->values());
-  return entry->second;
+  auto gp = std::make_shared<const LocalGp>(std::move(offsets), shape_->dimension(), stencil.degree,
+                                            std::move(corner));
+  if (!gp->sound()) gp.reset();
+  // Beyond the limit, a pattern is kept only once it has come twice in a row, as a lattice's do.
+  const bool repeats = std::exchange(last_key_, key) == key;
+  if (known_numbers_ < most_known_numbers * (repeats ? 1.25 : 1)) {
+    known_.emplace(key, gp);
+    known_numbers_ += gp ? gp->size() * gp->size() : 0;
+  }
+  return gp;
 }
 
-void Cloud::stencil(const Point& at, const Point& eye, int degree, Omit omit,
-                    Stencil& result) const {
-  result.dimension = shape_->dimension();
-  // More nodes may determine the polynomials where the usual ones do not; or else fewer of those.
-  for (const int size = stencil_size(result.dimension, degree);
+/// The nearest, unless it is so far that the polynomials follow its power closely.
+int Cloud::corner_for(const Stencil& stencil) const {
+  constexpr double least_remainder = 1e-3;
+  int nearest = -1;
+  double least = stencil.radius * std::pow(least_remainder, -1.0 / (degree_ + 1));
+  for (int c = 0; c < std::ssize(singularities_); ++c) {
+    const double distance = length(singularities_[c].point - stencil.centre);
+    if (distance < least * (1 - tie)) std::tie(nearest, least) = std::pair(c, distance);
+  }
+  return nearest;
+}
+
+Stencil Cloud::stencil(const Point& at, const Point& eye, int degree, Omit omit) const {
+  Stencil result{.centre = at, .eye = eye, .degree = degree};
+  // More nodes may determine the mean where the usual ones do not; or else it gets fewer terms.
+  for (const int size = stencil_size(shape_->dimension(), degree);
        const int count : {size, size + size / 2}) {
     choose_nodes(at, eye, count, omit, result);
-    if (result.nodes.empty() || (result.unit = unit_weights(at, degree, result))) return;
+    result.corner = corner_for(result);
+    if (result.nodes.empty() || (result.gp = condition(result))) return result;
   }
-  while (!result.unit && degree > 0) result.unit = unit_weights(at, --degree, result);
-  if (!result.unit) result.nodes.clear();
+  while (!result.gp && (result.corner >= 0 || result.degree > 0)) {
+    result.degree -= std::exchange(result.corner, -1) < 0 ? 1 : 0;
+    result.gp = condition(result);
+  }
+  return result;
+}
+
+Stencil Cloud::stencil(std::uint32_t node) const {
+  Stencil& known = stencils_[node];
+  if (known.nodes.empty()) {
+    Stencil fresh = stencil(tree_->points()[node], seen_[node].eye, degree_, Omit::nothing);
+    known = fresh;
+    known.gp.reset();  // It counts against the limit, or is not kept.
+    return fresh;
+  }
+  Stencil result = known;
+  result.gp = condition(result);
+  return result;
+}
+
+std::optional<std::uint32_t> Cloud::nearest(const Point& p) const {
+  const std::optional<Point> eye = shape_->just_inside(p);
+  if (!eye) return std::nullopt;
+  for (const std::size_t asked : {6, 96}) {
+    tree_->nearest(p, asked, found_);
+    order_ties();
+    for (std::size_t n = 0; n < found_.numbers.size(); ++n) {
+      const Seen& node = seen_[found_.numbers[n]];
+      // The last ones may tie with some that were not found.
+      if (found_.numbers.size() == asked && found_.squares[n] * (1 + tie) >= found_.squares.back())
+        break;
+      if (!node.ghost && shape_->clear(*eye, node.eye)) return found_.numbers[n];
+    }
+  }
+  // The tip of a cusp curves out of sight.
+  const auto real =
+      std::ranges::find_if(found_.numbers, [&](std::uint32_t j) { return !seen_[j].ghost; });
+  return real == found_.numbers.end() ? std::nullopt : std::optional(*real);
 }
 
 }  // namespace throng

@@ -1,0 +1,36 @@
+/// The LU factors of a sparse matrix, for several right sides at once.
+///
+/// They are exact, so an iteration takes the same path on any number of ranks.
+#pragma once
+
+#include "sparse_rows.hpp"
+#include "throng/parallel/exchange.hpp"
+
+namespace throng::local {
+
+/// The name of PETSc's parallel LU with pivoting; null if it has none.
+const char* sparse_solver();
+
+/// A matrix that is solved with often and has no more rows than this is factored by every rank, and
+/// the ranks share its right sides. A parallel solve would spend longer on its messages.
+inline constexpr double most_repeated_rows = 40'000;
+
+/// Every function is collective. PETSc's options reach the factors with the prefix local_.
+class Factors {
+ public:
+  /// The pattern and the count of right sides stay as at the first call.
+  void update(const Comm& comm, const SparseRows& rows, Index sides, bool often);
+
+  /// In place. `b` has this rank's rows, without gaps.
+  void solve(MatrixView b) const;
+
+ private:
+  MatHandle matrix_, copy_;
+  Handle<PC, PCDestroy> factors_;
+  MatHandle right_, left_;            ///< Dense, with the sides that this rank takes part in.
+  std::optional<Exchange> to_sides_;  ///< If it has a copy.
+  Index sides_ = 0;
+  Index entries_ = 0;  ///< Of each dense matrix, on this rank.
+};
+
+}  // namespace throng::local
