@@ -159,6 +159,8 @@ ModalDiscretisation::Needs ModalDiscretisation::needs(std::span<const Envelope> 
     // No spectrum shows detail that lies between the points.
     if (unseen.error > std::max(seen.target, tail) && (unseen.axes & only(a)) != 0)
       least = std::max(least, rule.most);
+    // Lines that leave a shape show the spectrum of whatever the fit does outside it.
+    if (domain.shape) least = rule.most;
     if (error_model().saturates && !domain[a].periodic()) least = std::max(least, saturated_growth);
     for (double& factor : result.factors.column(a))
       factor = std::max({factor, least, timid && factor > 1 ? telling_growth : 1});

@@ -19,12 +19,14 @@ from limits import limits
 from peers import peers
 from rows import LARGE, STANDARD, Groups, Row
 from runner import ROOT, BenchError, Runner
+from shapes import large_shapes, shapes
 from walls import counts, walls
 
 
 def parse_arguments() -> tuple[argparse.Namespace, Groups]:
-    usual = STANDARD | {"walls": walls}
-    groups = usual | LARGE | {"counts": counts, "limits": limits, "peers": peers}
+    usual = STANDARD | {"walls": walls, "shapes": shapes}
+    groups = usual | LARGE | {"million": large_shapes, "counts": counts, "limits": limits,
+                              "peers": peers}
     parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME",
                         help=f"large, for every row; or only some of: {', '.join(groups)}")

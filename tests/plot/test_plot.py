@@ -12,6 +12,7 @@ from PIL import Image
 
 from throng_plot.fields import draw_fields, draw_marginals, draw_residuals
 from throng_plot.history import draw_history
+from throng_plot.panels import DOOR, SOLID
 from throng_plot.result import read_result
 
 THRONG = sys.argv.pop(1)
@@ -165,6 +166,29 @@ class Command(unittest.TestCase):
             self.assertEqual(done.returncode, 2)
             self.assertIn(cause, done.stderr)
             self.assertEqual(len(done.stderr.splitlines()), 1)
+
+
+class Rooms(unittest.TestCase):
+    def test_walls_obstacles_and_doors_are_drawn(self):
+        folder = solve("room", [
+            "[domain]", "t = time 0 0.1", "x = interval 0 2", "y = interval 0 1", "[shape]",
+            "pillar = remove ball(1, 0.5, 0.2)", "door = part x.max where y > 0.7", "[game]",
+            "viscosity = 1", "hamiltonian = p_squared/2", "initial_density = (2 - x)/2",
+            "terminal_cost = 0", "walls.door = absorbing", "[local]", "spacing = 0.12", "[points]",
+            "degrees = 3", "[solver]", "estimate = no", "[output]", "grid = 3, 41, 21"])
+        figure = draw_fields(read_result(folder))
+        figure.canvas.draw()
+        picture, panel = np.asarray(figure.canvas.buffer_rgba()), figure.axes[0]
+
+        def colour(x, y):
+            across, up = panel.transData.transform((x, y))
+            return "#%02x%02x%02x" % tuple(picture[int(len(picture) - up), int(across), :3])
+
+        self.assertEqual((colour(1, 0.5), colour(2, 0.85)), (SOLID, DOOR))
+        self.assertNotIn(colour(0.5, 0.5), (SOLID, DOOR))
+        self.assertEqual(throng("plot", folder).returncode, 0)
+        with Image.open(next(folder.glob("*.gif"))) as animation:
+            self.assertIn((0, 200, 83), set(animation.convert("RGB").getdata()))
 
 
 if __name__ == "__main__":

@@ -19,6 +19,10 @@ class Examples(Case):
         self.solve(NONLOCAL, "--define.nu=0.05", ranks=2)
         self.assertGreater(self.summary()["linear_iterations"], 100)
 
+    def test_a_shape_in_time(self):
+        self.solve(ROOT / "tests/regression/shapes/plan.ini", ranks=2)
+        self.assertLess(self.summary()["errors"]["u"], 1e-4)
+
     def test_walls_and_time(self):
         self.solve(ROOT / "input/dirichlet.ini", ranks=2)
         self.assertLess(max(self.summary()["errors"].values()), 1e-5)

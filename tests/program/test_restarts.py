@@ -39,6 +39,18 @@ class Restarts(Case):
     def test_the_reduced_route(self):
         self.stop_on_two_and_go_on_with_three("--solver.route=reduced", "--define.nu=0.2")
 
+    def test_the_local_route(self):
+        deck = ROOT / "tests/regression/shapes/door.ini"
+        words = "--solver.tolerance=0.1", "--output.grid=3"
+        run = self.start(self.command("solve", deck, *words, "--output.dir", self.out, ranks=2))
+        read_until(run, "step   3")
+        run.send_signal(signal.SIGUSR1)
+        self.finish(run, 75)
+        steps = self.summary()["iterations"]
+        done = self.solve(deck, *words, "--restart", self.out, ranks=3)
+        self.assertIn(f"after {steps} steps", done.stdout)
+        self.assertAlmostEqual(self.summary()["diagnostics"]["mass_exited"], 0.4879, delta=0.01)
+
     def test_a_changed_deck_starts_from_a_solution(self):
         self.solve(NONLOCAL, "--define.nu=0.11")
         self.assertIn("first guess", self.solve(NONLOCAL, "--restart", self.out, ranks=2).stdout)

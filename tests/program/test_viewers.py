@@ -2,7 +2,7 @@
 
 import math
 
-from support import GAME, Case, game, needs, wave, wave_deck
+from support import GAME, ROOT, Case, game, needs, wave, wave_deck
 
 
 @needs("xarray")
@@ -44,3 +44,19 @@ class ParaView(Case):
                 for i in range(grid.GetNumberOfPoints()):
                     expected = wave({"t": t, **dict(zip(sizes, grid.GetPoint(i)))})
                     self.assertAlmostEqual(values.GetValue(i), expected, 4, axes)
+
+    def test_only_the_inside_of_a_shape_has_cells(self):
+        from paraview import simple
+
+        self.solve(ROOT / "tests/regression/shapes/notch.ini", "--output.grid=9", ranks=2)
+        reader = simple.XDMFReader(FileNames=[str(self.out / "solution.xdmf")])
+        reader.UpdatePipeline()
+        grid = reader.GetClientSideObject().GetOutputDataObject(0)
+        values = grid.GetPointData().GetArray("u")
+        self.assertEqual(grid.GetNumberOfCells(), 48)
+        for n in range(48):
+            cell = grid.GetCell(n)
+            x, right, y, top = cell.GetBounds()[:4]
+            self.assertEqual((right - x, top - y), (0.25, 0.25))
+            self.assertGreaterEqual(max(x, y), 0)
+            self.assertTrue(all(values.GetValue(cell.GetPointId(c)) > -1e-2 for c in range(4)))

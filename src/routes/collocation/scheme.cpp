@@ -82,8 +82,7 @@ class Collocation final : public ModalDiscretisation {
   [[nodiscard]] Growth growth() const override {
     // A step costs the cube of the features, so the more axes grow at once, the less each may.
     const int axes = plan_.domain.size();
-    // Lines that leave a shape show the spectrum of whatever the fit does outside it.
-    constexpr double on_a_shape = 1.35;
+    constexpr double on_a_shape = 1.35;  // There, every axis of every field grows.
     return {plan_.domain.shape ? on_a_shape
             : axes == 1        ? 2
             : axes == 2        ? 1.6

@@ -150,13 +150,6 @@ class Nodes final : public Discretisation {
     const double in_time = truncation(seen);
     const double worst = std::max({in_space, in_time, std::numeric_limits<double>::epsilon()});
     const double gain = std::clamp(worst / seen.target, least_gain, most_gain);
-    if (getenv("DBG") && seen.solution.comm().root())
-      fmt::print(
-          "   rough {:.1e} time {:.1e} res {:.1e} bias {:.1e} local {:.1e} unseen {:.1e} neg "
-          "{:.1e} patches {} degrees {}\n",
-          rough.largest(), in_time, seen.inspection.residual, seen.inspection.bias,
-          seen.inspection.local_error, seen.inspection.unseen.error, seen.inspection.negativity,
-          plan_.spacing.patches().size(), counts_text(plan_.slabs.degrees));
     std::optional<Spot> unseen;
     if (seen.inspection.unseen.error > std::max(seen.target, worst / gain))
       unseen = seen.inspection.unseen.spot;
