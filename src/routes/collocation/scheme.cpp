@@ -137,7 +137,7 @@ class CollocationScheme final : public Scheme {
   using Scheme::Scheme;
 
   [[nodiscard]] bool suits(const Problem&, const Options& o) const override {
-    return (!full() || o.solver.route == name.route) &&
+    return (o.solver.route == name.route || !(full() || o.local.any())) &&
            (o.method == name.method || gp() == o.implies_gp());
   }
   [[nodiscard]] std::optional<std::string> obstacle(const Problem& problem,

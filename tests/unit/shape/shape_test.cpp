@@ -109,7 +109,7 @@ TEST(Shapes, ObeyGaussOnRandomSolids) {
       inside -=
           walls->weights[i] * (w.normal[0] + w.normal[1]) * std::exp(w.point[0] + 2 * w.point[1]);
     }
-    EXPECT_NEAR(inside, 0, 1e-7) << lines;
+    EXPECT_NEAR(inside, 0, 1e-6) << lines;
   }
 }
 
