@@ -135,8 +135,9 @@ Slabs first_slabs(const Problem& problem, const SlabRules& rules, std::span<cons
     const auto given = [&](const Condition& c) { return c.face.end == End{axis, last}; };
     const bool graded = span > rules.long_horizon && std::ranges::any_of(problem.conditions, given);
     const int count = std::max(
-        graded ? std::min(static_cast<int>(-std::log(span) / std::log(grading)), rules.most_first_cuts)
-               : 0,
+        graded
+            ? std::min(static_cast<int>(-std::log(span) / std::log(grading)), rules.most_first_cuts)
+            : 0,
         problem.layer_at(last).left_out ? layer_cuts : 0);
     for (int n = 1; n <= count; ++n) {
       const double distance = std::pow(grading, n) * time.length();
@@ -154,7 +155,8 @@ Slabs first_slabs(const Problem& problem, const SlabRules& rules, std::span<cons
   return slabs;
 }
 
-std::vector<SlabSpectrum> slab_spectra(const Comm& comm, const Problem& problem, const TimeLines& lines_of, std::span<const double> sizes) {
+std::vector<SlabSpectrum> slab_spectra(const Comm& comm, const Problem& problem,
+                                       const TimeLines& lines_of, std::span<const double> sizes) {
   const Slabs& slabs = problem.slabs;
   Slabs finer = slabs;
   for (int& degree : finer.degrees) ++degree;
@@ -174,8 +176,9 @@ std::vector<SlabSpectrum> slab_spectra(const Comm& comm, const Problem& problem,
   return result;
 }
 
-Slabs refined_slabs(const Problem& problem, const SlabRules& rules, std::span<const SlabSpectrum> spectra, double stride,
-                    double tolerance, const std::optional<Spot>& unseen) {
+Slabs refined_slabs(const Problem& problem, const SlabRules& rules,
+                    std::span<const SlabSpectrum> spectra, double stride, double tolerance,
+                    const std::optional<Spot>& unseen) {
   const Slabs& now = problem.slabs;
   const int axis = problem.domain.time_axis().value();
   const double horizon = problem.domain[axis].length();

@@ -40,6 +40,7 @@ class Sublevel final : public Solid {
     constexpr std::size_t most_open = 128;
     const double shortest = 1e-9 * size_ / length(b - a);
     const auto at = [&](double s) { return a + s * (b - a); };
+    const std::size_t before = parts.size();
     std::vector<Interval> open{{0, 1}};
     std::vector<Interval> next;
     for (; !open.empty(); std::swap(open, next), next.clear()) {
@@ -53,6 +54,8 @@ class Sublevel final : public Solid {
         }
       }
     }
+    if (parts.size() - before > most_open / 2)
+      throw ExpressionError("a condition of [shape] changes too often along one line; simplify it");
   }
 
   [[nodiscard]] Point normal(const Point& p) const override {

@@ -19,6 +19,8 @@ constexpr double even_samples = 16;
 constexpr std::array break_error{1e-12, 1e-8};
 constexpr std::array content_error{1e-11, 1e-7};
 constexpr int most_bisections = 12;
+/// Far more than the corners of any polygon; a condition that gives more is noise.
+constexpr std::size_t most_breaks = 20'000;
 
 const Rule& panel_rule(int count) {
   static const std::vector<Rule> rules = [] {
@@ -106,6 +108,8 @@ Sweep::Piece Sweep::section(int level, const Point& at) const {
 void Sweep::find_breaks(int level, const Point& at, const Piece& left, const Piece& right,
                         std::vector<Piece>& found) const {
   if (left.signature == right.signature) return;
+  if (found.size() > most_breaks)
+    throw ExpressionError("the shape is too intricate; simplify its conditions");
   const double middle = (left.low + right.low) / 2;
   if (right.low - left.low < break_error[last_ - 1] * shape_.size() || middle == left.low ||
       middle == right.low) {

@@ -47,11 +47,12 @@ using TimeLines = std::function<Matrix(int field, std::span<const double> times)
 
 /// Collective. `sizes` are those of the fields. A slab
 /// within a layer that is left out has an envelope of zeros.
-std::vector<SlabSpectrum> slab_spectra(const Comm& comm, const Problem& problem, const TimeLines& lines_of,
-                                       std::span<const double> sizes);
+std::vector<SlabSpectrum> slab_spectra(const Comm& comm, const Problem& problem,
+                                       const TimeLines& lines_of, std::span<const double> sizes);
 
 /// The next slabs. `unseen` is detail in time that lies between the nodes.
-Slabs refined_slabs(const Problem& problem, const SlabRules& rules, std::span<const SlabSpectrum> spectra, double stride,
-                    double tolerance, const std::optional<Spot>& unseen);
+Slabs refined_slabs(const Problem& problem, const SlabRules& rules,
+                    std::span<const SlabSpectrum> spectra, double stride, double tolerance,
+                    const std::optional<Spot>& unseen);
 
 }  // namespace throng

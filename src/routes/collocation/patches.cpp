@@ -46,8 +46,19 @@ std::vector<Draft> sort_rows(const Problem& problem, const Plan& plan) {
   return drafts;
 }
 
-Sample locate(const Comm& comm, const Problem& problem, const Plan& plan, const Draft& draft) {
+/// The most points of the rule for an integrand with these modes.
+Index rule_limit(const Problem& problem, const Plan& plan, const std::vector<int>& modes) {
   constexpr Index most_in_rule = 1 << 18;
+  // A shape's rule is no grid, so a kernel pays for every pair of its points. A field has no more
+  // freedom than its own points, and only narrow detail in the data needs many more than those.
+  constexpr Index per_point = 2;
+  constexpr Index cheap = 1 << 13;
+  if (!plan.gp || !plan.domain.shape || modes != problem.integrand_modes(0, plan.modes()))
+    return most_in_rule;
+  return std::min(cheap + per_point * plan.points.interior, most_in_rule);
+}
+
+Sample locate(const Comm& comm, const Problem& problem, const Plan& plan, const Draft& draft) {
   if (draft.place == Place::samples) return sample_points(comm, problem, plan, draft.region);
   if (draft.place == Place::anywhere)
     return problem.geometry->scatter(comm.part(), draft.region, Layout::sobol, 0, 1);
@@ -55,7 +66,7 @@ Sample locate(const Comm& comm, const Problem& problem, const Plan& plan, const 
   std::vector<int> modes = problem.integrand_modes(sum(draft.rows), plan.modes());
   if (named > 0) std::ranges::fill(modes, named);  // So that the count alone decides.
   return problem.window->quadrature(comm.part(), draft.region, modes,
-                                    named > 0 ? named : most_in_rule);
+                                    named > 0 ? named : rule_limit(problem, plan, modes));
 }
 
 }  // namespace

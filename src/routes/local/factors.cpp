@@ -18,6 +18,23 @@ class DenseEntries : public std::span<double> {
   double* array_ = nullptr;
 };
 
+void tune_mumps([[maybe_unused]] PC factors, [[maybe_unused]] bool plane) {
+#if defined(PETSC_HAVE_MUMPS)
+  // A wall's rows have no diagonal to pivot on, so the factors outgrow what the pattern predicts.
+  constexpr int room_percent = 100;
+  // In a plane, a dissection takes one rank longer to find than it saves them all.
+  constexpr int least_fill = 2;
+  PetscBool complete = PETSC_FALSE;
+  THRONG_PETSC(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(factors), PCLU, &complete));
+  if (complete == PETSC_FALSE) return;
+  Mat factor = nullptr;
+  THRONG_PETSC(PCFactorSetUpMatSolverType(factors));
+  THRONG_PETSC(PCFactorGetMatrix(factors, &factor));
+  THRONG_PETSC(MatMumpsSetIcntl(factor, 14, room_percent));
+  if (plane) THRONG_PETSC(MatMumpsSetIcntl(factor, 7, least_fill));
+#endif
+}
+
 }  // namespace
 
 const char* sparse_solver() {
@@ -30,7 +47,8 @@ const char* sparse_solver() {
 #endif
 }
 
-void Factors::update(const Comm& comm, const SparseRows& rows, Index sides, bool often) {
+void Factors::update(const Comm& comm, const SparseRows& rows, Index sides, bool often,
+                     bool plane) {
   if (matrix_ != nullptr) {
     rows.refill(matrix_);
     if (to_sides_)
@@ -70,15 +88,9 @@ void Factors::update(const Comm& comm, const SparseRows& rows, Index sides, bool
   THRONG_PETSC(PCSetOperators(factors_, matrix, matrix));
   THRONG_PETSC(PCSetType(factors_, PCLU));
   THRONG_PETSC(PCFactorSetMatSolverType(factors_, sparse_solver()));
-#if defined(PETSC_HAVE_MUMPS)
-  // A wall's rows have no diagonal to pivot on, so the factors outgrow what the pattern predicts.
-  constexpr int room_percent = 100;
-  Mat factor = nullptr;
-  THRONG_PETSC(PCFactorSetUpMatSolverType(factors_));
-  THRONG_PETSC(PCFactorGetMatrix(factors_, &factor));
-  THRONG_PETSC(MatMumpsSetIcntl(factor, 14, room_percent));
-#endif
+  THRONG_PETSC(MatSetOptionsPrefixFactor(matrix, "local_"));
   THRONG_PETSC(PCSetFromOptions(factors_));
+  tune_mumps(factors_, plane);
   THRONG_PETSC(PCSetUp(factors_));
 }
 

@@ -18,8 +18,9 @@ inline constexpr double most_repeated_rows = 40'000;
 /// Every function is collective. PETSc's options reach the factors with the prefix local_.
 class Factors {
  public:
-  /// The pattern and the count of right sides stay as at the first call.
-  void update(const Comm& comm, const SparseRows& rows, Index sides, bool often);
+  /// The pattern and the count of right sides stay as at the first call. `often` is as above, and
+  /// `plane` says that the nodes have two dimensions at most.
+  void update(const Comm& comm, const SparseRows& rows, Index sides, bool often, bool plane);
 
   /// In place. `b` has this rank's rows, without gaps.
   void solve(MatrixView b) const;

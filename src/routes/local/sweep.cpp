@@ -141,7 +141,8 @@ void TimeSweep::update() {
   for (Block& block : blocks_) {
     SparseRows rows;
     system_.comm().interruptible([&] { rows = assemble(block); });
-    block.factors.update(system_.comm(), rows, block.times.size(), system_.times() > 1);
+    block.factors.update(system_.comm(), rows, block.times.size(), system_.times() > 1,
+                         system_.cloud().shape().dimension() < 3);
   }
 }
 

@@ -152,6 +152,7 @@ TEST(Shapes, AreRefusedWithTheCause) {
       {"a = keep ball(0, 0, 1)" + poisson, "leaves nothing of this face"},
       {"a = remove box(0.5, 0.1, 0, 1)" + poisson, "LOW and HIGH"},
       {"a = remove ball(0, 0, 0, 1)" + poisson, "takes 3 numbers"},
+      {"a = remove sin(1e6*x*y) < 0" + poisson, "simplify"},
       {"a = remove u < 0" + poisson, "a shape is fixed"},
       {"a = delete ball(0, 0, 1)" + poisson, "keep, remove or part"},
       {ball + poisson + "c = p: d(dn(u), x) = 0", "cannot be differentiated"},
