@@ -99,6 +99,9 @@ class Cloud {
   [[nodiscard]] Stencil stencil(const Point& at, const Point& eye, int degree, Omit omit) const;
   /// That of a node which is no ghost, with the cloud's degree.
   [[nodiscard]] Stencil stencil(std::uint32_t node) const;
+  /// Of degree 2, on one of this rank's nodes and the eight around it. None unless they form a
+  /// square of a plane lattice, away from the walls.
+  [[nodiscard]] std::optional<Stencil> square_stencil(Index node) const;
   /// The node that serves a point of this rank's box; none outside the shape.
   [[nodiscard]] std::optional<std::uint32_t> nearest(const Point& p) const;
   /// The eye of one of this rank's nodes.

@@ -9,6 +9,9 @@ namespace {
 
 /// Of the preconditioner's stencils. They are a third as long, and their factors far sparser.
 constexpr int coarse_degree = 2;
+/// Square stencils take half as many iterations again, but their factors are a third of the size.
+/// That pays from so many nodes on, unless each factor serves many times.
+constexpr Index least_nodes_for_squares = 50'000;
 
 }  // namespace
 
@@ -61,9 +64,10 @@ void Equations::add_group(const RowSet& set) {
       terms.push_back({term, nodal ? number_of(term.factors) : -1});
   }
   if (!group.parts.empty()) {
-    const Targets targets{group.nodes, mean ? std::span(group.places) : std::span<Point>()};
+    Targets targets{group.nodes, mean ? std::span(group.places) : std::span<Point>()};
     group.stencils.emplace(*cloud_, stencil_rows(*cloud_, targets, group.parts, cloud_->degree()),
                            std::ssize(group.parts), times());
+    targets.squares = set.face < 0 && times() == 1 && cloud_->total() >= least_nodes_for_squares;
     if (!mean) group.coarse = stencil_rows(*cloud_, targets, group.parts, coarse_degree);
   }
   group.table = tabulate(comm(), group.system, points_of(group.places, group.times));

@@ -87,6 +87,7 @@ class LocalRoute final : public Route {
     const auto factorisation = profile_.time(Phase::factorisation);
     if (moved_ > stale_change || unsolved_ > 0) {
       moved_ = HUGE_VAL;  // Should a stop cut the update short.
+      last_residual_.clear();
       preconditioner_.update();
       moved_ = 0;
     }
@@ -94,7 +95,7 @@ class LocalRoute final : public Route {
   }
 
   [[nodiscard]] double merit(Vec /*x*/, Vec f) override {
-    if (!sizes_.empty()) precondition(f, work_);
+    if (!sizes_.empty()) precondition(f, work_, true);
     double norm = 0;
     THRONG_PETSC(VecNorm(sizes_.empty() ? f : work_, NORM_2, &norm));
     return norm;
@@ -212,10 +213,17 @@ class LocalRoute final : public Route {
     system_.multiply(scaled_, Writing(product), {});
   }
 
-  void precondition(Vec f, Vec step) {
+  /// A residual comes up to three times: in the line search, for the next merit, and in GMRES.
+  void precondition(Vec f, Vec step, bool keep) {
     const auto timer = profile_.time(Phase::step);
+    const Reading in(f);
     const Writing out(step);
-    preconditioner_.apply(Reading(f), out);
+    if (!comm_.any(!std::ranges::equal(in, last_residual_))) return scale(last_step_, out, -1);
+    preconditioner_.apply(in, out);
+    if (keep) {
+      last_residual_.assign(in.begin(), in.end());
+      last_step_.assign(out.begin(), out.end());
+    }
     scale(out, out, -1);
   }
 
@@ -238,8 +246,9 @@ class LocalRoute final : public Route {
   Equations system_;
   Preconditioner preconditioner_;
   std::vector<double> scaled_;
+  std::vector<double> last_residual_, last_step_;  ///< Of the last merit with these factors.
   LinearMap product_ = [this](Vec v, Vec out) { multiply(v, out); };
-  LinearMap inverse_ = [this](Vec f, Vec out) { precondition(f, out); };
+  LinearMap inverse_ = [this](Vec f, Vec out) { precondition(f, out, false); };
   VecHandle work_;
   MatHandle jacobian_;
   Stage stage_;

@@ -18,6 +18,8 @@ SparseRows stencil_rows(const Cloud& cloud, const Targets& targets,
       Stencil stencil;
       if (!targets.points.empty()) {
         if (const auto node = cloud.nearest(at)) stencil = cloud.stencil(*node);
+      } else if (auto square = targets.squares ? cloud.square_stencil(n) : std::nullopt) {
+        stencil = std::move(*square);
       } else if (targets.omit == Cloud::Omit::nothing && degree == cloud.degree() &&
                  cloud.nodes()[n].ghost_of < 0) {
         stencil = cloud.stencil(static_cast<std::uint32_t>(n));

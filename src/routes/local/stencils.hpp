@@ -10,8 +10,9 @@ namespace throng::local {
 struct Targets {
   Range nodes;
   std::span<const Point> points;
-  Cloud::Omit omit =
-      Cloud::Omit::nothing;  ///< Without the ghosts, they lie at the ghosts' own places.
+  /// Without the ghosts, they lie at the ghosts' own places.
+  Cloud::Omit omit = Cloud::Omit::nothing;
+  bool squares = false;  ///< Whether a node takes its square stencil instead, if it has one.
 };
 
 /// Collective. A set of values for each of `parts`.

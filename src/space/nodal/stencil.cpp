@@ -242,6 +242,21 @@ Stencil Cloud::stencil(std::uint32_t node) const {
   return result;
 }
 
+std::optional<Stencil> Cloud::square_stencil(Index node) const {
+  constexpr std::size_t square = 9;
+  if (shape_->dimension() != 2) return std::nullopt;
+  Stencil result{.centre = nodes_[node].point, .eye = seen_[node].eye, .degree = 2};
+  choose_nodes(result.centre, result.eye, square, Omit::nothing, result);
+  Point lean{};
+  for (const std::uint32_t j : result.nodes) {
+    if (seen_[j].near_wall) return std::nullopt;
+    lean = lean + (tree_->points()[j] - result.centre);
+  }
+  if (result.nodes.size() != square || length(lean) > tie * result.radius) return std::nullopt;
+  result.gp = condition(result);
+  return result.gp ? std::optional(std::move(result)) : std::nullopt;
+}
+
 std::optional<std::uint32_t> Cloud::nearest(const Point& p) const {
   const std::optional<Point> eye = shape_->just_inside(p);
   if (!eye) return std::nullopt;
