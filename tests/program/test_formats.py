@@ -23,3 +23,8 @@ class Formats(Case):
         done = self.solve(FORMATS / "2/game.ini", "--restart", FORMATS / "2", ranks=2)
         self.assertIn("going on", done.stdout)
         self.assertLess(self.summary()["errors"]["m"], 1e-6)
+
+    def test_a_solution_on_nodes_gives_its_values(self):
+        rows = self.evaluate(FORMATS / "2/local.h5", "t,x,y\n0.5,0.1,0.9\n1,0.7,0.2", ranks=2)
+        for row in rows:
+            self.assertAlmostEqual(row["u"], row["t"] * row["x"] + row["y"] ** 2, delta=1e-8)
