@@ -89,6 +89,7 @@ void Hdf5Writer::run(Index bytes, const Fill& fill) {
     if (id_ >= 0 && (together || !parallel_)) H5Fclose(id_);
   };
   bool reserving = true;
+  haddr_t used = 0;
   try {
     file_.reserve(bytes);
     on_writers([&] { create(); });
@@ -97,6 +98,8 @@ void Hdf5Writer::run(Index bytes, const Fill& fill) {
     fill(*this);
     // In parallel, the flush is what makes every node send its slabs to the disk.
     on_writers([&] { check(H5Fflush(id_, H5F_SCOPE_GLOBAL)); });
+    // Only the parallel driver cuts the file to its size by itself.
+    if (!parallel_) on_writers([&] { check(H5Fget_eoa(id_, &used)); });
     on_writers([&] { check(H5Fclose(std::exchange(id_, -1))); });
   } catch (const Stop&) {
     abandon(true);
@@ -105,6 +108,7 @@ void Hdf5Writer::run(Index bytes, const Fill& fill) {
     abandon((reserving || failed_) && !comm().any(parallel_ && id_ < 0));
     throw;
   }
+  if (!parallel_) file_.trim(static_cast<Index>(used));
   file_.sync();
 }
 

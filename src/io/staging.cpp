@@ -82,6 +82,12 @@ void StagedFile::reserve(Index bytes) const {
   });
 }
 
+void StagedFile::trim(Index bytes) const {
+  on_root([&] {
+    return lseek(descriptor_, 0, SEEK_END) > bytes ? error_of(ftruncate(descriptor_, bytes)) : 0;
+  });
+}
+
 void StagedFile::sync() const {
   on_root([&] { return error_of(fsync(descriptor_)); });
 }

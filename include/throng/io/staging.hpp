@@ -29,6 +29,8 @@ class StagedFile {
   [[nodiscard]] const std::string& temporary() const { return temporary_; }
 
   void reserve(Index bytes) const;
+  /// Gives back what was reserved beyond this size, which counts on rank 0.
+  void trim(Index bytes) const;
   void sync() const;
   void commit();
 
