@@ -45,7 +45,7 @@ struct Cell {
   [[nodiscard]] double width(int axis) const { return high[axis] - low[axis]; }
 
   [[nodiscard]] int widest() const {
-    return std::ranges::max({0, 1, 2}, {}, [this](int a) { return width(a); });
+    return std::ranges::max(std::array{0, 1, 2}, {}, [this](int a) { return width(a); });
   }
 
   /// The part below x along an axis, or above it.

@@ -12,7 +12,7 @@ namespace {
 constexpr double screening = 1e-3;
 
 /// The geometric mean of the eigenvalues' magnitudes.
-double mean_eigenvalue(Matrix a) {
+double mean_eigenvalue(const Matrix& a) {
   Matrix gram(a.rows(), a.rows());
   gemm(Transpose::yes, Transpose::no, 1, a, a, 0, gram);
   double logarithms = 0;

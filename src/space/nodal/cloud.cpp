@@ -173,8 +173,8 @@ std::vector<Point> Cloud::exchange_halo() {
 }
 
 Range Cloud::ghosts_of(int face) const {
-  const auto run = std::ranges::equal_range(nodes_, face, {}, &Node::ghost_of);
-  return {run.begin() - nodes_.begin(), run.end() - nodes_.begin()};
+  return {std::ranges::lower_bound(nodes_, face, {}, &Node::ghost_of) - nodes_.begin(),
+          std::ranges::upper_bound(nodes_, face, {}, &Node::ghost_of) - nodes_.begin()};
 }
 
 std::vector<double> Cloud::settle(std::span<const double> rows, Index width) const {
