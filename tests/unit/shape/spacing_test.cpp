@@ -13,9 +13,9 @@ Point drawn(std::uint64_t seed, std::uint64_t i) {
 }
 
 TEST(Spacing, IsTheLeastOfItsCones) {
-  std::vector<Spacing::Patch> patches;
-  for (int i = 0; i < 37; ++i)
-    patches.push_back({drawn(1, i), 0.03 * random_uniform(2, i), 0.05 * random_uniform(3, i)});
+  std::vector<Spacing::Patch> patches(37);
+  for (std::size_t i = 0; i < patches.size(); ++i)
+    patches[i] = {drawn(1, i), 0.03 * random_uniform(2, i), 0.05 * random_uniform(3, i)};
   const Spacing spacing(0.04, 0.2, patches, {1});
   for (int i = 0; i < 200; ++i) {
     const Point p = drawn(4, i);
