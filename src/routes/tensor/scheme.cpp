@@ -74,12 +74,14 @@ class TensorGrid final : public ModalDiscretisation {
     return (options_.points.degrees && options_.points.counted()) || ModalDiscretisation::fixed();
   }
 
+  /// Each slab passes its error on. Two levels share that of a slab which was not refined.
   [[nodiscard]] double truncation(const Findings& seen) const override {
-    double worst = 0;
-    if (resolution_.slabs.count() < 2) return worst;
-    for (const SlabSpectrum& slab : spectra_in_time(seen))
-      worst = std::max(worst, slab.truncation());
-    return worst;
+    // The coupling hands one field's error to another, against whose size it may be larger.
+    constexpr double coupling = 4;
+    double total = 0;
+    if (resolution_.slabs.count() < 2) return total;
+    for (const SlabSpectrum& slab : spectra_in_time(seen)) total += slab.truncation();
+    return coupling * total;
   }
 
   [[nodiscard]] Refinement refine(const Comm& comm, const Findings& seen) const override {
@@ -110,7 +112,8 @@ class TensorGrid final : public ModalDiscretisation {
             return !axis.spatial() || 2 * std::ssize(some) >= grid_[&axis - domain.axes.data()];
           });
       for (SlabSpectrum& slab : slabs) {
-        constexpr double negligible = 0.1;  // Of the target; two levels may share such an error.
+        // Of the target; two levels may share such an error, and all the slabs add theirs up.
+        const double negligible = std::min(0.1, 1.0 / resolution_.slabs.count());
         const bool done =
             watched && slabs.size() > 1 && slab.truncation() < negligible * found.target;
         slab.growth = std::max(done ? 1 : std::max(found.growth(slab.envelope), found.least),
