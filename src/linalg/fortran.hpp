@@ -51,6 +51,7 @@ void dgemm_(Flag, Flag, Int, Int, Int, In, In, Int, In, Int, In, Out, Int);
 void dgemv_(Flag, Int, Int, In, In, Int, In, Int, In, Out, Int);
 void dsymv_(Flag, Int, In, In, Int, In, Int, In, Out, Int);
 void dtrmm_(Flag, Flag, Flag, Flag, Int, Int, In, In, Int, Out, Int);
+void dtrsm_(Flag, Flag, Flag, Flag, Int, Int, In, In, Int, Out, Int);
 void dpotrf_(Flag, Int, Out, Int, int*);
 void dpotrs_(Flag, Int, Int, In, Int, Out, Int, int*);
 void dgetrf_(Int, Int, Out, Int, int*, int*);

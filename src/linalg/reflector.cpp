@@ -60,7 +60,11 @@ void multiply_triangle(char side, Transpose transpose, double alpha, ConstMatrix
   PetscLogFlops(1.0 * b.rows * b.columns * t.rows);
 }
 
-}  // namespace
+void subtract(ConstMatrixView w, MatrixView top) {
+  for (Index j = 0; j < w.columns; ++j) {
+    for (Index i = 0; i < w.rows; ++i) top(i, j) -= w(i, j);
+  }
+}
 
 /// W = T^T (top + V^T bottom); then top -= W and bottom -= V W.
 void apply_reflector(ConstMatrixView v, ConstMatrixView t, MatrixView top, MatrixView bottom,
@@ -70,11 +74,11 @@ void apply_reflector(ConstMatrixView v, ConstMatrixView t, MatrixView top, Matri
   copy(top, w);
   gemm(Transpose::yes, Transpose::no, 1, v, bottom, 1, w);
   multiply_triangle('L', Transpose::yes, 1, t, w);
-  for (Index j = 0; j < w.columns; ++j) {
-    for (Index i = 0; i < w.rows; ++i) top(i, j) -= w(i, j);
-  }
+  subtract(w, top);
   gemm(Transpose::no, Transpose::no, -1, v, w, 1, bottom);
 }
+
+}  // namespace
 
 void make_reflector(MatrixView r, MatrixView b, MatrixView t, std::vector<double>& work) {
   if (b.columns <= leaf_width) return make_leaf(r, b, t);
@@ -90,6 +94,29 @@ void make_reflector(MatrixView r, MatrixView b, MatrixView t, std::vector<double
   gemm(Transpose::yes, Transpose::no, 1, v1, v2, 0, corner);
   multiply_triangle('L', Transpose::no, -1, t.block(left, left), corner);
   multiply_triangle('R', Transpose::no, 1, t.block(right, right), corner);
+}
+
+void Reflector::assign(ConstMatrixView v, ConstMatrixView t) {
+  v_.assign(Transpose::no, v);
+  v_transposed_.assign(Transpose::yes, v);
+  t_transposed_.assign(Transpose::yes, t);
+}
+
+void Reflector::apply(MatrixView top, MatrixView bottom) {
+  // Few columns at a time, so that they are still in the cache for the last product.
+  const Index width = PackedMatrix::full_speed_columns();
+  work_.resize(2 * top.rows * width);
+  for (Index first = 0; first < top.columns; first += width) {
+    const Range part{first, std::min(top.columns, first + width)};
+    const MatrixView sum{work_.data(), top.rows, part.size(), top.rows};
+    const MatrixView w{work_.data() + top.rows * width, top.rows, part.size(), top.rows};
+    copy(top.column_block(part), sum);
+    v_transposed_.multiply_add(1, bottom.column_block(part), sum);
+    fill(w, 0);
+    t_transposed_.multiply_add(1, sum, w);
+    subtract(w, top.column_block(part));
+    v_.multiply_add(-1, w, bottom.column_block(part));
+  }
 }
 
 }  // namespace throng

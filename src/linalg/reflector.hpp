@@ -5,9 +5,7 @@
 /// all of the work is in matrix products however wide the block is.
 #pragma once
 
-#include <vector>
-
-#include "throng/base/matrix.hpp"
+#include "throng/linalg/packed_matrix.hpp"
 
 namespace throng {
 
@@ -15,8 +13,19 @@ namespace throng {
 /// be zero below it.
 void make_reflector(MatrixView r, MatrixView b, MatrixView t, std::vector<double>& work);
 
-/// [top; bottom] = Q^T [top; bottom].
-void apply_reflector(ConstMatrixView v, ConstMatrixView t, MatrixView top, MatrixView bottom,
-                     std::vector<double>& work);
+/// Q, laid out to be applied to many columns.
+class Reflector {
+ public:
+  void assign(ConstMatrixView v, ConstMatrixView t);
+
+  /// [top; bottom] = Q^T [top; bottom].
+  void apply(MatrixView top, MatrixView bottom);
+
+ private:
+  PackedMatrix v_;
+  PackedMatrix v_transposed_;
+  PackedMatrix t_transposed_;
+  std::vector<double> work_;
+};
 
 }  // namespace throng

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "fortran.hpp"
+#include "pipelined_cholesky.hpp"
 #include "scalapack.hpp"
 #include "throng/linalg/dense_matrix.hpp"
 
@@ -130,6 +131,8 @@ std::vector<SymmetricMatrix::Tile> SymmetricMatrix::tiles() { return storage_->t
 bool SymmetricMatrix::factor(Range block) {
   if (block.empty()) return true;
   const Storage& s = *storage_;
+  if (s.height == 1 && block.size() > 3 * s.rows.tile)
+    return pipelined_cholesky(s.comm, s.local, s.rows.tile, block);
   s.log_shared_flops(std::pow(block.size(), 3) / 3);
   return s.scalapack.factor(block) && !s.comm.any(!s.finite_diagonal(block));
 }

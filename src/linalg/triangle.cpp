@@ -61,6 +61,7 @@ void Triangle::fold(MatrixView panel, Index first, bool trapezoid) {
   share_reflector(first, from(first));
   for (Index k = first; k + 1 < blocks(); ++k) {
     if (!owns(k)) MPI_Wait(&message(k).request, MPI_STATUS_IGNORE);
+    reflector_.assign(message(k).v, message(k).t);
     const Range next{before_[k + 1] - before_[k], before_[k + 2] - before_[k]};
     const Index ahead = comm_.size() > 1 ? next.end : strips_[k].columns();
     update(k, from(k), {next.begin, ahead});
@@ -93,8 +94,7 @@ void Triangle::share_reflector(Index block, MatrixView panel) {
 void Triangle::update(Index block, MatrixView panel, Range columns) {
   for (const Range run : batches(columns.size(), update_width)) {
     const Range part{columns.begin + run.begin, columns.begin + run.end};
-    apply_reflector(message(block).v, message(block).t, strips_[block].view().column_block(part),
-                    panel.column_block(part), work_);
+    reflector_.apply(strips_[block].view().column_block(part), panel.column_block(part));
     int done = 0;
     for (Message& moving : messages_) MPI_Test(&moving.request, &done, MPI_STATUS_IGNORE);
   }

@@ -68,6 +68,7 @@ class Triangle {
   std::vector<Index> before_;   ///< How many of this rank's columns come before each block.
   std::vector<Matrix> strips_;  ///< Each block's rows, over this rank's columns from it on.
   std::array<Message, 3> messages_;
+  Reflector reflector_;  ///< The one being applied.
   std::vector<double> work_;
 };
 

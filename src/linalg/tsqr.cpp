@@ -10,8 +10,15 @@ namespace {
 
 constexpr Index many_columns = 1500;
 
-/// Wide blocks make fast updates, but factoring one is slower work, and only its owner's.
-Index block_size(Index columns) { return columns >= many_columns ? 128 : 64; }
+/// Wide blocks make fast updates, but factoring one is slower work, and only its owner's. The
+/// product for AVX2 is at full speed on narrow ones.
+Index block_size([[maybe_unused]] Index columns) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  return 32;
+#else
+  return columns >= many_columns ? 64 : 32;
+#endif
+}
 
 /// The share of the first rank of a grid row, to within a block.
 double triangle_bytes(Index columns, int grid_columns) {
@@ -105,7 +112,7 @@ int Tsqr::choose_grid_columns(Index rows, Index columns, int ranks) {
 }
 
 Index Tsqr::panel_rows(Index columns) {
-  // A reflector takes about half a megabyte of cache; and an odd number of cache
+  // A reflector and its transpose take at most half a megabyte of cache; and an odd number of cache
   // lines keeps neighbouring columns in different cache sets.
   return columns >= many_columns ? 520 : 776;
 }
