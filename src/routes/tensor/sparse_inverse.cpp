@@ -12,6 +12,9 @@ constexpr double most_factor_work = 2e9;
 /// A rank's own factors on two axes are complete up to this, some seconds that no signal can cut
 /// short.
 constexpr double most_own_work = 1e10;
+/// Nor do they pass these many points times fields squared: a long, thin grid takes few operations,
+/// but as many seconds in passes over memory.
+constexpr double most_own_blocks = 5e5;
 /// Of incomplete ones.
 constexpr int fill_levels = 1;
 
@@ -33,7 +36,9 @@ std::vector<int> counts_of(const SpectralGrid& grid) {
 bool complete_on_each_rank(const Equations& system) {
   const std::vector<int> counts = counts_of(system.grid());
   const double share = std::pow(system.comm().size(), -1.5);
-  return counts.size() <= 2 && share * factor_work(counts, system.layout().fields) <= most_own_work;
+  const int fields = system.layout().fields;
+  return counts.size() <= 2 && share * factor_work(counts, fields) <= most_own_work &&
+         count_points(counts) * fields * fields <= most_own_blocks * system.comm().size();
 }
 
 void choose_factors(PC pc, bool complete) {
@@ -45,7 +50,8 @@ void choose_factors(PC pc, bool complete) {
 }  // namespace
 
 bool SparseInverse::exact(std::span<const int> counts, int fields) {
-  return factor_work(counts, fields) <= most_factor_work;
+  return factor_work(counts, fields) <= most_factor_work &&
+         count_points(counts) * fields * fields <= most_own_blocks;
 }
 
 double SparseInverse::memory(std::span<const int> counts, int fields, double own_points) {
