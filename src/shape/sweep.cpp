@@ -19,6 +19,8 @@ constexpr double even_samples = 16;
 constexpr std::array break_error{1e-12, 1e-8};
 constexpr std::array content_error{1e-11, 1e-7};
 constexpr int most_bisections = 12;
+/// A cusp leaves a few panels that those do not settle. Noise in a condition leaves them all.
+constexpr int most_unsettled_panels = 64;
 /// Far more than the corners of any polygon; a condition that gives more is noise.
 constexpr std::size_t most_breaks = 20'000;
 
@@ -201,13 +203,17 @@ std::vector<double> Sweep::panels(int level, const Point& at, const Piece& piece
   double tolerance = content_error[last_ - 1] * shape_.size();
   for (int later = level; later < last_; ++later)
     tolerance *= cell_.width(order_[later]) * (later > level ? 4 : 1);
+  int unsettled = 0;
   const auto bisect = [&](const auto& self, double from, double to, double whole,
                           int depth) -> void {
     const double middle = (from + to) / 2;
     const double left = measure(from, middle);
     const double right = measure(middle, to);
-    if (depth == most_bisections || !(std::abs(left + right - whole) > tolerance))
-      return edges.push_back(to);
+    const bool settled = !(std::abs(left + right - whole) > tolerance);
+    if (!settled && depth == most_bisections && ++unsettled > most_unsettled_panels)
+      throw ExpressionError(
+          "the shape is too intricate; simplify its conditions, and clear them of poles");
+    if (settled || depth == most_bisections) return edges.push_back(to);
     self(self, from, middle, left, depth + 1);
     self(self, middle, to, right, depth + 1);
   };

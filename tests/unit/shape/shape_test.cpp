@@ -134,6 +134,12 @@ TEST(Shapes, ReadBackFromTheirOwnText) {
   EXPECT_EQ(face_area(again, "d"), face_area(first, "d"));
 }
 
+TEST(Shapes, WhoseWallIsNoiseAreRefusedAtOnce) {
+  EXPECT_THROW(cut_by("p = remove (x - 1.6)^4/abs(y - 0.5) < 0.1",
+                      "[domain]\nx = interval 0 2\ny = interval 0 1\n"),
+               InputError);
+}
+
 TEST(Shapes, AreRefusedWithTheCause) {
   const std::string poisson =
       "\n[unknowns]\nfields = u\n[equations]\ne = lap(u) = 1\n[boundary]\nb = x.min, x.max, y.min, "
