@@ -44,9 +44,13 @@ class Result {
   [[nodiscard]] double error_estimate() const;
 
   [[nodiscard]] std::vector<std::string> axes() const;
-  /// These two are empty after a divergence.
+  /// These are empty after a divergence. The fields include the controls, the prices of time, and
+  /// the entries of [report] that are not numbers.
   [[nodiscard]] std::vector<std::string> fields() const;
   [[nodiscard]] std::map<std::string, double> constants() const;
+  /// The entries of [report] that are numbers, and their absolute errors.
+  [[nodiscard]] std::map<std::string, double> report() const;
+  [[nodiscard]] std::map<std::string, double> report_errors() const;
 
   /// Collective. A field at this rank's own points, of which it may have none. `points` holds one
   /// point after another, each in the order of axes(). Periodic axes wrap; a point outside the

@@ -101,6 +101,7 @@ class CrowdSurvey {
     std::vector<int> modes = modes_;
     // An exponential has finer detail than its exponent.
     for (int& count : modes) count *= problem_.fields[density_].logarithmic ? 3 : 1;
+    if (problem_.gaussian) modes = problem_.integrand_modes(0, modes_);
     const Index points = std::max(limit(), std::min(named_points_, most_points));
     const Evaluation rule(
         system, problem_.geometry->quadrature(comm_.part(), region, modes, points), solution_);
@@ -216,13 +217,18 @@ void audit_mass(const CrowdSurvey& survey, const Problem& problem, const Populat
     Expr outward;
     for (int a = 0; a < problem.domain.size(); ++a) {
       outward += problem.geometry->normal(exit, a) *
-                 (m * crowd.drift[a] - derivative(crowd.viscosity * m, a));
+                 (m * crowd.drift[a] - derivative(crowd.viscosity[a] * m, a));
     }
     const std::vector<double> rates = survey.integrals(System({&outward, 1}), exit, totals.times());
     explain(rates, 1);
     add_to(result.mass_exited, totals.until(time.high, rates));
-    result.exits.push_back(
-        {exit.name, [totals, rates](double t) { return totals.until(t, rates); }});
+    // Several populations may leave by one face.
+    auto shared = std::ranges::find(result.exits, exit.name, &Diagnostics::Exit::face);
+    if (shared == result.exits.end())
+      shared = result.exits.insert(shared, {exit.name, [](double) { return 0.0; }});
+    shared->mass = [others = shared->mass, totals, rates](double t) {
+      return others(t) + totals.until(t, rates);
+    };
   }
   for (const double mass : unexplained) raise_to(result.mass_drift, std::abs(mass - first));
 }
@@ -249,24 +255,51 @@ void check_monotone(const Comm& comm, const Problem& problem, const Level& level
     const auto fails = [&](const Region& at) {
       return attracts(comm, level, crowd.density, cost, at, size);
     };
-    if (std::ranges::none_of(regions, fails)) return;
-    outcome.flags.insert(not_unique);
-    outcome.notes.push_back(
-        fmt::format("The {} draws the players together, so the solution may not be unique.", name));
+    if (std::ranges::any_of(regions, fails)) report_attraction(name, outcome);
   };
   const std::vector<Region> times = problem.regions({}, std::array{0.05, 0.35, 0.65, 0.95});
-  check("coupling", game.coupling - game.hamiltonian, times,
+  check("coupling", game.sense * (game.coupling - game.hamiltonian), times,
         level.inspection.equation_sizes[game.value]);
   if (game.terminal_cost)
-    check("terminal cost", *game.terminal_cost, problem.regions({}, std::array{1.0}),
+    check("terminal cost", game.sense * *game.terminal_cost, problem.regions({}, std::array{1.0}),
           level.inspection.field_sizes[game.value]);
 }
 
 }  // namespace
 
+double overreach(const Comm& comm, const Level& level) {
+  constexpr Index points = 1 << 15;
+  const Problem& problem = level.discretisation->problem();
+  std::vector<Expr> rows;
+  for (const auto& [choice, allowed] : problem.ranges)
+    rows.insert(rows.end(), {choice - allowed, allowed});
+  if (rows.empty()) return 0;
+  const Evaluation at(System(rows, value_operators(problem)),
+                      problem.geometry_in(problem.window->box())
+                          ->check_points(comm.part(), {}, level.discretisation->modes(), points),
+                      level.solution);
+  Matrix values = at.results();
+  const std::vector<bool> counts = inhabited(comm, problem, at.values);
+  const Domain judged = problem.judged_domain();
+  const std::optional<int> time = judged.time_axis();
+  for (Index i = 0; i < values.rows(); ++i) {
+    const double t = time ? at.sample.points(i, *time) : 0;
+    // Within a layer the level rings, but a bound that binds there alone still moves the solution.
+    const double weight = !counts[i]                                                  ? 0
+                          : time && (t < judged[*time].low || t > judged[*time].high) ? Layer::part
+                                                                                      : 1;
+    for (Index c = 0; c < values.columns(); ++c)
+      values(i, c) = weight > 0 ? weight * values(i, c) : 0;
+  }
+  const std::vector<double> peaks = column_peaks(comm, values);
+  double worst = 0;
+  for (std::size_t c = 0; c < peaks.size(); c += 2)
+    worst = std::max(worst, peaks[c] > 0 ? std::min(peaks[c] / peaks[c + 1], 1.0) : 0);
+  return worst;
+}
+
 std::string diagnose(const Comm& comm, const Problem& problem, const Level& level, double tolerance,
                      Outcome& outcome) {
-  constexpr double negligible = 1e-6;  // Of the largest value; a smaller part calls for no warning.
   constexpr double ringing = 1e-2;  // A coefficient that vanishes may dip by this part of itself.
   std::vector<std::string>& notes = outcome.notes;
   Diagnostics result{level.inspection.largest};
@@ -291,13 +324,8 @@ std::string diagnose(const Comm& comm, const Problem& problem, const Level& leve
     notes.emplace_back(
         "The solution is not unique: any shift of it along a periodic axis is another.");
   }
-  if (result.edge_density > std::max(tolerance, negligible)) {
-    notes.push_back(
-        fmt::format("The density at the edge of the open window is {:.1g} of its peak; "
-                    "a wider window would hold more of the crowd.",
-                    *result.edge_density));
-  }
   outcome.diagnostics = std::move(result);
+  report_edge(tolerance, outcome);
   for (const auto& [value, reason] : problem.requirements) {
     const auto [least, most] = CrowdSurvey(comm, level, {}).range(value, *judged);
     if (least < -ringing * std::abs(most)) return reason;

@@ -18,6 +18,8 @@ constexpr double telling_tail = 1e-3;
 constexpr double rounding_tail = 1e-9;
 /// Levels aim this far below the tolerance, since the estimate is cautious.
 constexpr double aim_below = 5;
+/// The tolerance bounds controls too, which are slopes, and so have larger tails than any field.
+constexpr double aim_below_controls = 50;
 /// The longest stride; then, if a limit is in the way, the shorter ones.
 constexpr double longest_stride = 2.5;
 constexpr std::array shorter_strides{1.0, 0.6, 0.35};
@@ -104,7 +106,7 @@ Checkpoint Ladder::last_checkpoint() const {
 }
 
 Halt Ladder::climb(const std::optional<Solution>& start, const Enough& enough) {
-  const bool penalised = problem_.inviscid() && next().penalty();
+  const bool penalised = problem_.inviscid() && !problem_.gaussian && next().penalty();
   if (start) warm_ = Waypoint{*start, 0, penalised ? std::optional(warm_penalty) : std::nullopt};
   for (;; ++state_.level) {
     std::optional<Halt> halt = Halt::time;
@@ -215,9 +217,14 @@ void Ladder::judge(Level& level) {
     return Evidence::Seen{l.inspection.residual, l.inspection.bias, l.inspection.condition,
                           l.solved, l.inspection.imbalance};
   };
+  const std::vector<double> distances = distance(run_.comm(), timed, level.discretisation->modes(),
+                                                 previous_->solution, level.solution, seen);
+  // A wider window is no finer, so it keeps the rival of the level before.
+  const bool inherits = widened && previous_->rival;
+  level.rival = inherits ? previous_->rival : previous_->solution;
+  level.rival_gap = inherits ? previous_->rival_gap : std::ranges::max(distances);
   const Estimate estimate = estimate_error(
-      {.distances = distance(run_.comm(), timed, level.discretisation->modes(), previous_->solution,
-                             level.solution, seen),
+      {.distances = distances,
        .now = summary(level),
        .before = summary(*previous_),
        .previous_error = previous_->error(),
@@ -275,9 +282,10 @@ std::optional<Halt> Ladder::advance(const Level& level, bool accurate) {
     if (level.margin() > first_margin_ + widest_margin) return Halt::stagnation;
     return move_to(level.discretisation->widened(margin_step), level);
   }
+  const bool chosen = std::ranges::any_of(problem_.outputs, &Output::control);
   const Discretisation::Refinement refinement = level.discretisation->refine(
-      run_.comm(),
-      {level.solution, level.inspection, level.solved, options_.solver.tolerance / aim_below});
+      run_.comm(), {level.solution, level.inspection, level.solved,
+                    options_.solver.tolerance / (chosen ? aim_below_controls : aim_below)});
   const bool closing_in = level.cause == Cause::detail && !level.inspection.unseen.spot.singular;
   const bool gained =
       !best_ || level.error() < error_gain * best_->error() || ratio < residual_gain || closing_in;
@@ -305,15 +313,15 @@ double Ladder::stride(const Level& level) const {
 
 std::optional<Halt> Ladder::move_to(const Discretisation::Pointer& next, const Level& last) {
   if (!next) return Halt::fixed;
-  refused_ = next->cost(run_.comm().size());
-  if (!refused_.fits(run_.memory())) return Halt::memory;
+  limit_.refused = next->cost(run_.comm().size());
+  if (!limit_.refused.fits(run_.memory())) return Halt::memory;
   const bool wider = next->problem().margin > last.margin();
-  if (refused_.work > (wider ? window_allowance : 1) * budget_.work) return Halt::work;
+  if (limit_.refused.work > (wider ? window_allowance : 1) * budget_.work) return Halt::work;
   // Until two levels have been compared there is no estimate, so the second is always tried.
   if (budget_.seconds && last.seconds > telling_seconds && std::isfinite(last.error())) {
-    refused_seconds_ = warm_steps * last.seconds / std::max(last.steps, warm_steps) *
-                       refused_.work / last.cost.work;
-    if (!wider && run_.seconds() + refused_seconds_ / prediction_error > *budget_.seconds)
+    limit_.seconds = warm_steps * last.seconds / std::max(last.steps, warm_steps) *
+                     limit_.refused.work / last.cost.work;
+    if (!wider && run_.seconds() + limit_.seconds / prediction_error > *budget_.seconds)
       return Halt::time;
   }
   state_.discretisation = next;

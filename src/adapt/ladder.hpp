@@ -14,6 +14,12 @@ inline constexpr double unconfirmed = 1;
 /// Why refinement ended.
 enum class Halt : std::uint8_t { satisfied, fixed, memory, time, work, stagnation, failure };
 
+/// The level that a limit ruled out.
+struct Refusal {
+  Cost refused;
+  double seconds = 0;  ///< That it would take.
+};
+
 /// What a ladder may spend.
 struct Budget {
   double work = 0;                ///< On one step.
@@ -43,10 +49,7 @@ class Ladder {
   [[nodiscard]] const Level& best() const { return *best_; }
   /// Its errors, which are unknown if an open window could not be checked.
   [[nodiscard]] std::vector<double> errors() const;
-  /// The cost of the level that a limit ruled out.
-  [[nodiscard]] const Cost& refused() const { return refused_; }
-  /// The seconds that it would take.
-  [[nodiscard]] double refused_seconds() const { return refused_seconds_; }
+  [[nodiscard]] const Refusal& limit() const { return limit_; }
   /// Something outside an open window that no level could take in; or null.
   [[nodiscard]] const Outlier* outlier() const { return outlier_; }
 
@@ -80,8 +83,7 @@ class Ladder {
   std::optional<Level> previous_;
   std::optional<Level> best_;
   std::optional<Checkpoint> substitute_;
-  Cost refused_;
-  double refused_seconds_ = 0;
+  Refusal limit_;
   const Outlier* outlier_ = nullptr;
   double first_margin_ = 0;
   double earlier_condition_ = 0;  ///< Of the level before the previous one.

@@ -29,8 +29,10 @@ struct Level {
   Scales scales;
   double seconds = 0;
   int steps = 0;
-  std::vector<double> errors;  ///< Relative, of the fields and then the constants.
-  double layer_error = 0;      ///< The same within the layers that its problem leaves out.
+  std::vector<double> errors;     ///< Relative, of the fields and then the constants.
+  double layer_error = 0;         ///< The same within the layers that its problem leaves out.
+  std::optional<Solution> rival;  ///< As in an Outcome.
+  double rival_gap = 1;
   Cause cause = Cause::resolution;
   bool symmetric = false;  ///< Whether a shift of it is another solution.
 

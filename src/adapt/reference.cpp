@@ -58,14 +58,18 @@ Check check_in_form(Supervisor& run, const Problem& problem, double tolerance,
                  std::ranges::max(distance(run.comm(), timed, best.discretisation->modes(),
                                            level.solution, best.solution, best.inspection, layer)));
   }
-  return {gaps, obstacle_of(reference), std::ranges::max(reference.errors()) < gap, timed.layers,
-          in_layers + best.layer_error};
+  return {gaps,         obstacle_of(reference),       std::ranges::max(reference.errors()) < gap,
+          timed.layers, in_layers + best.layer_error, best.solution,
+          gap};
 }
 
 }  // namespace
 
 std::vector<const Problem*> forms_of(const Registry& registry, const Problem& problem,
                                      const Options& options) {
+  if (problem.process) return {&problem};
+  if (options.method != "auto" && registry.candidates(problem, options)[0]->takes_processes())
+    return {problem.grid_form(nullptr)};
   const Problem* other = problem.other_form.get();
   if (other == nullptr) return {&problem};
   if (options.solver.logarithm) {

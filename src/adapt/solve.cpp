@@ -1,12 +1,23 @@
 // A run climbs a ladder of levels for one form of the problem after another, until one converges.
 #include "throng/adapt/solve.hpp"
 
+#include <fmt/format.h>
+
 #include <cmath>
 
+#include "gaussian_start.hpp"
+#include "throng/scheme/readout.hpp"
 #include "verdict.hpp"
 
 namespace throng {
 namespace {
+
+/// A control that passes a bound by so many times the level's error truly does.
+constexpr double clear_overreach = 3;
+/// A grid seldom gains on a smooth form that has come this close.
+constexpr double beyond_grids = 1e-6;
+/// Beyond this, an error comes from what the rival does not show, such as a window.
+constexpr double most_rival_factor = 10;
 
 /// Whether `outer` has the axes of `inner`, with windows at least as wide.
 bool covers(const Domain& outer, const Domain& inner) {
@@ -54,6 +65,11 @@ Outcome solve_form(Supervisor& run, const Problem& stated, const Problem& proble
   Outcome outcome{.choices = options, .error_estimate = HUGE_VAL};
   const std::size_t steps = run.history.size();
   try {
+    if (problem.process) {
+      extrapolate(run, problem, options, budget,
+                  start ? adopt(run, problem, start->current) : std::nullopt, outcome);
+      return outcome;
+    }
     Ladder ladder(run, problem, options, budget);
     std::optional<Solution> guess;
     if (start && start->progress && &form_of(stated, start->current) == &problem) {
@@ -66,7 +82,12 @@ Outcome solve_form(Supervisor& run, const Problem& stated, const Problem& proble
     outcome.choices = pinned(options, ladder.next());
     require_fit(cost, run.memory());
     const Halt halt = ladder.climb(guess, [&](const Level& level) {
-      return level.solved && level.error() <= options.solver.tolerance;
+      // Finer levels cannot bring a control back within its bounds.
+      const double doubt = std::max(
+          options.solver.tolerance,
+          clear_overreach * std::min(level.error(), level.inspection.residual * benign_condition));
+      return level.solved &&
+             (level.error() <= options.solver.tolerance || overreach(run.comm(), level) > doubt);
     });
     conclude(run, stated, options, ladder, halt, outcome);
   } catch (const Divergence& failure) {
@@ -77,13 +98,85 @@ Outcome solve_form(Supervisor& run, const Problem& stated, const Problem& proble
   return outcome;
 }
 
+/// A number's error is to its distance from the rival's as the solution's error is to its own.
+void report_numbers(const Problem& stated, const Solution& solution, Outcome& outcome) {
+  // The rival may agree by accident, so a number gets this part of the relative error at least.
+  constexpr double least_share = 0.03;
+  const Problem& form = form_of(stated, solution);
+  const Readout own(form, solution);
+  const Solution& other = outcome.rival ? *outcome.rival : solution;
+  const Readout rival(form_of(stated, other), other);
+  const Readout coarse(form, solution, true);
+  const double estimate = std::min(outcome.error_estimate, 1e300);
+  const double factor =
+      outcome.rival_gap > 0 ? std::min(estimate / outcome.rival_gap, most_rival_factor) : 1;
+  for (std::size_t r = 0; r < form.reports.size(); ++r) {
+    if (!form.reports[r].is_number()) continue;
+    const double value = own.number(form.reports[r].values[0]);
+    const double moved =
+        std::abs(value - rival.number(form_of(stated, other).reports[r].values[0]));
+    const double by_rule = std::abs(value - coarse.number(form.reports[r].values[0]));
+    const double least =
+        (outcome.rival && estimate < 1 ? least_share : 1) * estimate * std::abs(value);
+    outcome.report.push_back(
+        {form.reports[r].name, value, std::max({factor * moved, by_rule, least})});
+    if (!std::isfinite(value))
+      outcome.notes.push_back("The report " + form.reports[r].name +
+                              " has no value at this solution.");
+  }
+}
+
+/// The game's form for grids, if the options leave that open and a smooth form may well fail.
+const Problem* spare_grid_form(const Registry& registry, const Problem& problem,
+                               const Options& options) {
+  const bool free =
+      options.method == "auto" && options.solver.route == "auto" && !options.fixes_numerics();
+  if (problem.process || !free || !(problem.controlled || problem.inviscid())) return nullptr;
+  const Problem* form = problem.grid_form(nullptr);
+  try {
+    return form != nullptr && !registry.candidates(*form, options).empty() ? form : nullptr;
+  } catch (const InputError&) {
+    return nullptr;
+  }
+}
+
+/// For a form whose crowds are Gaussian.
+std::optional<Checkpoint> start_on_grid(Supervisor& run, const Problem& stated,
+                                        const Options& asked) {
+  constexpr double rough_tolerance = 0.01;
+  constexpr double rough_work = 2.5e10;  // About a second.
+  Options options;
+  options.solver.tolerance = rough_tolerance;
+  const Problem* grid = spare_grid_form(run.registry(), stated, options);
+  // The user's own objective, and count of steps, are followed as they stand.
+  if (grid == nullptr || asked.implies_gp() || asked.solver.gamma || asked.solver.iterations)
+    return std::nullopt;
+  run.announce("starting on a grid");
+  const Outcome rough = solve_form(run, stated, *grid, options, {rough_work}, std::nullopt);
+  if (!rough.solution || rough.status == Status::interrupted) return std::nullopt;
+  return Checkpoint{with_gaussian_crowds(*rough.solution, *grid)};
+}
+
+/// Without viscosity, bounds on a control nearly always make kinks and shocks.
+std::vector<const Problem*> planned_forms(const Registry& registry, const Problem& problem,
+                                          const Options& options) {
+  const Problem* grid = problem.inviscid() && !problem.ranges.empty()
+                            ? spare_grid_form(registry, problem, options)
+                            : nullptr;
+  std::vector<const Problem*> forms = forms_of(registry, problem, options);
+  if (grid != nullptr) forms.insert(forms.begin(), grid);
+  return forms;
+}
+
 }  // namespace
 
 Sizes preview(const Comm& comm, const Registry& registry, const Problem& problem,
               const Options& options) {
-  const Problem& form = *forms_of(registry, problem, options).front();
+  const Problem& form = *planned_forms(registry, problem, options).front();
   const Scheme& scheme = *registry.candidates(form, options)[0];
-  const Cost cost = scheme.first(comm, form, options)->cost(comm.size());
+  const Discretisation::Pointer first = scheme.first(comm, form, options);
+  const Cost cost =
+      form.process ? first_grid_cost(first, options, comm.size()) : first->cost(comm.size());
   require_fit(cost, spare_memory(comm, options.limits));
   return cost.sizes;
 }
@@ -107,33 +200,63 @@ Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem
               const std::optional<Checkpoint>& start, Clock::time_point began) {
   Supervisor run(comm, registry, options.limits, profile, observer, began);
   if (start) run.keep([&] { return *start; });
-  std::vector<const Problem*> forms = forms_of(registry, problem, options);
+  std::vector<const Problem*> forms = planned_forms(registry, problem, options);
   if (start && start->progress) run.history = start->history;
   // Go on in the form that the earlier run had come to.
   if (start && forms.size() > 1 && &form_of(problem, start->current) == forms[1]) {
     forms.erase(forms.begin());
   }
+  const bool from_grid = start && start->current.on_grid();
+  if (from_grid && start->progress && !forms[0]->gaussian)
+    forms = {&form_of(problem, start->current)};
 
   std::optional<Outcome> best;
+  // True once no other form is worth a try.
+  const auto attempt = [&](const Problem& form, const Budget& budget) {
+    const bool unstarted = form.gaussian && (!start || from_grid);
+    const std::optional<Checkpoint> own = unstarted ? start_on_grid(run, problem, options) : start;
+    if (forms.size() > 1 && !form.process)
+      run.announce(form.logarithmic() ? "solving for log m" : "solving for m");
+    Outcome next = solve_form(run, problem, form, options, budget, own);
+    const bool over = next.status == Status::converged || next.status == Status::interrupted;
+    if (over || !best || !best->solution || next.error_estimate < best->error_estimate)
+      best = std::move(next);
+    return over || run.out_of_time();
+  };
+  const Budget whole{options.limits.time ? HUGE_VAL : default_work * comm.size(),
+                     options.limits.time};
+  bool over = false;
   for (const Problem* form : forms) {
-    Budget budget{options.limits.time ? HUGE_VAL : default_work * comm.size(), options.limits.time};
-    budget.last_resort = form == forms.back();
-    if (!budget.last_resort && !problem.logarithmic()) {
+    Budget budget = whole;
+    budget.last_resort =
+        form == forms.back() && (!problem.controlled || forms[0]->process || !problem.inviscid());
+    if (!budget.last_resort && !problem.logarithmic() && !form->process) {
       // The next form may do better, so stop a level sooner.
-      budget.work /= 8;
+      budget.work = (problem.controlled ? default_work : budget.work) / 8;
       if (budget.seconds) *budget.seconds /= 2;
     }
-    if (forms.size() > 1) run.announce(form->logarithmic() ? "solving for log m" : "solving for m");
-    Outcome next = solve_form(run, problem, *form, options, budget, start);
-    const bool over = next.status == Status::converged || next.status == Status::interrupted;
-    if (over || !best || !best->solution || next.error_estimate < best->error_estimate) {
-      best = std::move(next);
-    }
+    over = attempt(*form, budget);
     // A deck that asks for log m keeps it, if that gives anything like a solution.
-    if (over || run.out_of_time() || (problem.logarithmic() && best->error_estimate < 1)) break;
+    if (over || (problem.logarithmic() && best->error_estimate < 1)) break;
+  }
+  if (!over && !forms[0]->process && !(best->error_estimate < beyond_grids)) {
+    if (const Problem* grid = spare_grid_form(registry, problem, options)) {
+      run.announce("no smooth solution was found; solving on a grid");
+      attempt(*grid, whole);
+    }
   }
   if (problem.logarithmic() && forms.size() > 1 && best->choices.solver.logarithm == false) {
     best->notes.emplace_back("No iteration for log m settled, so Throng solved for m itself.");
+  }
+  if (best->solution && best->status != Status::diverged && !problem.reports.empty()) {
+    const auto timer = profile.time(Phase::estimate);
+    const ScopedAlarm muted(comm, {});
+    report_numbers(problem, *best->solution, *best);
+  }
+  for (const auto& [name, error] : problem.inherited) {
+    if (error > options.solver.tolerance)
+      best->notes.push_back(fmt::format(
+          "The data {} are taken as exact, but their solve has an error of {:.1e}.", name, error));
   }
   if (problem.not_unique) best->flags.insert(not_unique);
   best->checkpoint = run.kept();

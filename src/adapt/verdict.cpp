@@ -9,27 +9,6 @@
 namespace throng {
 namespace {
 
-/// The limit that ended refinement, and how to lift it; or nothing.
-std::string limit_of(Halt halt, const Ladder& ladder, bool out_of_time) {
-  const Cost& refused = ladder.refused();
-  if (out_of_time) return time_advice;
-  if (halt == Halt::time) {
-    return fmt::format(
-        "a finer level would take about {:.0f} s more: raise limits.time or solver.tolerance",
-        std::ceil(ladder.refused_seconds()));
-  }
-  if (halt == Halt::memory && refused.overflow) return "a finer level has " + *refused.overflow;
-  if (halt == Halt::memory) {
-    return fmt::format("a finer level needs {} on a rank: raise limits.memory, or use more ranks",
-                       decimal_bytes(refused.sizes.memory));
-  }
-  if (halt != Halt::work) return "";
-  return fmt::format(
-      "a finer level has {} unknowns: set limits.time to let it run, use more ranks, or raise "
-      "solver.tolerance",
-      refused.sizes.unknowns);
-}
-
 std::string advise(const Problem& problem, Halt halt, const Ladder& ladder, const Options& options,
                    const Check& check, bool out_of_time) {
   const Level& level = ladder.best();
@@ -38,7 +17,7 @@ std::string advise(const Problem& problem, Halt halt, const Ladder& ladder, cons
     return "the solution jumps at an exit: make the initial density and the terminal cost vanish "
            "there";
   }
-  const std::string limit = limit_of(halt, ladder, out_of_time);
+  const std::string limit = limit_of(halt, ladder.limit(), out_of_time);
   if (!check.obstacle.empty()) {
     return check.obstacle + (limit.empty() || ladder.outlier() != nullptr ? "" : "; " + limit);
   }
@@ -74,15 +53,37 @@ double escaped(const Problem& problem, const Level& level, const Diagnostics& se
   if (!seen.edge_density || !problem.has_game()) return 0;
   if (problem.inviscid()) return *seen.edge_density;  // Nothing closes the window.
   const bool unit_mass = !problem.domain.time_axis() && problem.populations[0].exits.empty();
-  return unit_mass && level.margin() > 0 ? std::abs(*seen.mass / problem.populations.size() - 1)
-                                         : 0;
+  return unit_mass && level.margin() > 0 ? std::abs(*seen.mass / problem.stated_mass - 1) : 0;
 }
 
-void report_layers(const Problem& problem, const Check& check, Outcome& outcome) {
+}  // namespace
+
+std::string limit_of(Halt halt, const Refusal& limit, bool out_of_time) {
+  const Cost& refused = limit.refused;
+  if (out_of_time) return time_advice;
+  if (halt == Halt::time) {
+    return fmt::format(
+        "a finer level would take about {:.0f} s more: raise limits.time or solver.tolerance",
+        std::ceil(limit.seconds));
+  }
+  if (halt == Halt::memory && refused.overflow) return "a finer level has " + *refused.overflow;
+  if (halt == Halt::memory) {
+    return fmt::format("a finer level needs {} on a rank: raise limits.memory, or use more ranks",
+                       decimal_bytes(refused.sizes.memory));
+  }
+  if (halt != Halt::work) return "";
+  return fmt::format(
+      "a finer level has {} unknowns: set limits.time to let it run, use more ranks, or raise "
+      "solver.tolerance",
+      refused.sizes.unknowns);
+}
+
+void report_layers(const Problem& problem, const std::array<Layer, 2>& layers, double within,
+                   Outcome& outcome) {
   for (const bool last : {false, true}) {
-    const Layer& layer = check.layers[last ? 1 : 0];
+    const Layer& layer = layers[last ? 1 : 0];
     if (!layer.left_out) continue;
-    const double error = std::max(check.layer_error, std::min(outcome.error_estimate, unconfirmed));
+    const double error = std::max(within, std::min(outcome.error_estimate, unconfirmed));
     outcome.diagnostics.layer_error = error;
     outcome.flags.insert("corner_layer");
     outcome.notes.push_back(
@@ -93,7 +94,40 @@ void report_layers(const Problem& problem, const Check& check, Outcome& outcome)
   }
 }
 
-}  // namespace
+void report_errors(const Problem& problem, std::span<const double> errors, Outcome& outcome) {
+  std::size_t next = 0;
+  outcome.error_estimate = 0;
+  for (const auto* unknowns : {&problem.fields, &problem.constants}) {
+    for (const Unknown& unknown : *unknowns) {
+      const double error = errors[next++];
+      if (unknown.hidden) continue;
+      double& reported = outcome.error_estimates[unknown.reported_name()];
+      reported = std::max(reported, error);
+      outcome.error_estimate = std::max(outcome.error_estimate, error);
+    }
+  }
+  // A control that is a formula of u has been judged with it.
+  for (const Output& output : problem.outputs) {
+    if (output.control)
+      outcome.error_estimates.try_emplace(output.name, outcome.error_estimates["u"]);
+  }
+}
+
+void report_attraction(const std::string& cost, Outcome& outcome) {
+  outcome.flags.insert(not_unique);
+  outcome.notes.push_back(
+      fmt::format("The {} draws the players together, so the solution may not be unique.", cost));
+}
+
+void report_edge(double tolerance, Outcome& outcome) {
+  constexpr double negligible = 1e-6;  // Of the largest value; a smaller part calls for no warning.
+  const double edge = outcome.diagnostics.edge_density.value_or(0);
+  if (edge <= std::max(tolerance, negligible)) return;
+  outcome.notes.push_back(
+      fmt::format("The density at the edge of the open window is {:.1g} of its peak; a wider "
+                  "window would hold more of the crowd.",
+                  edge));
+}
 
 std::string obstacle_of(const Ladder& ladder) {
   const Inspection& seen = ladder.best().inspection;
@@ -149,8 +183,13 @@ void conclude(Supervisor& run, const Problem& stated, const Options& options, co
   const Level& level = ladder.best();
   const double tolerance = options.solver.tolerance;
   const Problem& problem = form_of(stated, level.solution);
-  Check check{ladder.errors(), obstacle_of(ladder), true, level.discretisation->problem().layers,
-              level.layer_error};
+  Check check{ladder.errors(),
+              obstacle_of(ladder),
+              true,
+              level.discretisation->problem().layers,
+              level.layer_error,
+              level.rival,
+              level.rival_gap};
   const bool cut_short = run.out_of_time();
   if (ladder.needs_reference()) {
     std::ranges::fill(check.errors, HUGE_VAL);
@@ -175,17 +214,12 @@ void conclude(Supervisor& run, const Problem& stated, const Options& options, co
   const bool undetermined = level.cause == Cause::conditioning && !ladder.needs_reference();
   for (double& error : check.errors)
     error = undetermined && error > tolerance ? std::max(error, unconfirmed) : error;
-  std::size_t next = 0;
-  outcome.error_estimate = 0;
-  for (const auto* unknowns : {&problem.fields, &problem.constants}) {
-    for (const Unknown& unknown : *unknowns) {
-      const double error = check.errors[next++];
-      if (unknown.hidden) continue;
-      outcome.error_estimates[unknown.name] = error;
-      outcome.error_estimate = std::max(outcome.error_estimate, error);
-    }
-  }
-  report_layers(problem, check, outcome);
+  const double beyond = level.solved ? overreach(run.comm(), level) : 0;
+  for (double& error : check.errors) error = std::max(error, beyond);
+  report_errors(problem, check.errors, outcome);
+  report_layers(problem, check.layers, check.layer_error, outcome);
+  outcome.rival = check.rival;
+  outcome.rival_gap = check.rival_gap;
   outcome.solution = level.solution;
   outcome.sizes = level.cost.sizes;
   outcome.choices = pinned(options, *level.discretisation);
@@ -198,6 +232,8 @@ void conclude(Supervisor& run, const Problem& stated, const Options& options, co
         "The equations have a direction in which they are singular, so the solution may not be "
         "unique.");
   }
+  if (beyond > tolerance)
+    ill_posed = "a control reaches its bounds, which only method.name = fd solves, on a box";
   outcome.message = !ill_posed.empty() ? ill_posed
                                        : advise(problem, halt, ladder, options, check,
                                                 cut_short || run.out_of_time());

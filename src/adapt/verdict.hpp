@@ -15,6 +15,25 @@ Options pinned(Options options, const Discretisation& discretisation);
 /// Throws InputError, with a cheaper choice, unless the cost fits in `spare` bytes.
 void require_fit(const Cost& cost, double spare);
 
+/// The limit that ended refinement, and how to lift it; or nothing.
+std::string limit_of(Halt halt, const Refusal& limit, bool out_of_time);
+
+/// These add to an outcome. `errors` are as in a Level.
+void report_errors(const Problem& problem, std::span<const double> errors, Outcome& outcome);
+void report_layers(const Problem& problem, const std::array<Layer, 2>& layers, double error,
+                   Outcome& outcome);
+void report_attraction(const std::string& cost, Outcome& outcome);
+void report_edge(double tolerance, Outcome& outcome);
+
+/// Collective. Solves a problem that has a process, and fills in the outcome.
+void extrapolate(Supervisor& run, const Problem& problem, const Options& options,
+                 const Budget& budget, const std::optional<Solution>& start, Outcome& outcome);
+/// That of the finest grid that the options ask for outright, or else of the first.
+Cost first_grid_cost(const Discretisation::Pointer& first, const Options& options, int ranks);
+
+/// Collective. How far a level's controls go beyond their bounds, over their size.
+double overreach(const Comm& comm, const Level& level);
+
 /// Collective. Fills in the outcome of a ladder that has halted, on either form of `stated`.
 void conclude(Supervisor& run, const Problem& stated, const Options& options, const Ladder& ladder,
               Halt halt, Outcome& outcome);
@@ -38,6 +57,8 @@ struct Check {
   bool conclusive = true;       ///< False if the reference's own error is most of the estimate.
   std::array<Layer, 2> layers;  ///< The errors do not hold within those that are left out.
   double layer_error = 0;
+  std::optional<Solution> rival;  ///< As in an Outcome.
+  double rival_gap = 1;
 };
 
 /// What in the problem keeps a ladder from the tolerance; nothing, if only its resolution does.

@@ -59,21 +59,14 @@ class Spool {
   std::unique_ptr<std::FILE, Close> rest_;
 };
 
-std::vector<std::string> axis_names(const Domain& domain) {
-  std::vector<std::string> names;
-  names.reserve(domain.axes.size());
-  for (const Axis& axis : domain.axes) names.push_back(axis.name);
-  return names;
-}
-
-void read_points(const std::string& path, const Domain& window, Spool& spool) {
+void read_points(const std::string& path, const PointLayout& layout, Spool& spool) {
   std::ifstream input = open_input(path == "-" ? "/dev/stdin" : path);
-  PointReader reader(input, path, axis_names(window));
-  std::vector<double> point(window.size());
-  Matrix placed(1, window.size());
+  PointReader reader(input, path, layout.names());
+  std::vector<double> point(layout.names().size());
+  Matrix placed(1, std::ssize(point));
   for (Index row = 1; reader.next(point); ++row) {
     try {
-      place(window, point, placed);
+      layout.place(point, placed);
     } catch (const InputError& error) {
       throw InputError(reader.source(), fmt::format("row {} of the points: {}", row, error.what()));
     }
@@ -83,24 +76,22 @@ void read_points(const std::string& path, const Domain& window, Spool& spool) {
 }
 
 /// Collective. The CSV rows of this rank's share of the batch.
-std::string evaluate_rows(const Comm& comm, const StoredSolution& stored,
+std::string evaluate_rows(const Comm& comm, const StoredSolution& stored, const Readout& readout,
                           std::span<const double> batch) {
-  const int axes = stored.window.size();
+  const PointLayout layout(*stored.form);
+  const auto axes = static_cast<int>(layout.names().size());
   const Range mine = comm.share(std::ssize(batch) / axes);
-  const auto given = [&](Index i, int a) { return batch[(mine.begin + i) * axes + a]; };
-  Matrix points(mine.size(), axes);
-  for (int a = 0; a < axes; ++a) {
-    for (Index i = 0; i < mine.size(); ++i) points(i, a) = place(stored.window[a], given(i, a));
-  }
-  std::vector<std::vector<double>> columns;
-  for (int f = 0; f < std::ssize(stored.solution.fields); ++f) {
-    if (!stored.solution.fields[f].hidden) columns.push_back(stored.solution.values(f, points));
-  }
+  const auto given = [&](Index i) { return batch.subspan((mine.begin + i) * axes, axes); };
+  Matrix points(mine.size(), stored.form->domain.size());
+  std::vector<int> states(mine.size());
+  for (Index i = 0; i < mine.size(); ++i)
+    states[i] = layout.place(given(i), points.view().row_block({i, i + 1}));
+  const Matrix values = evaluate_outputs(readout, stored.columns(), points, states);
   std::string text;
   const auto out = std::back_inserter(text);
   for (Index i = 0; i < mine.size(); ++i) {
-    for (int a = 0; a < axes; ++a) fmt::format_to(out, "{},", given(i, a));
-    for (const std::vector<double>& column : columns) fmt::format_to(out, "{},", column[i]);
+    for (const double coordinate : given(i)) fmt::format_to(out, "{},", coordinate);
+    for (Index c = 0; c < values.columns(); ++c) fmt::format_to(out, "{},", values(i, c));
     text.back() = '\n';
   }
   return text;
@@ -129,25 +120,25 @@ int eval_command(const Comm& comm, const Arguments& arguments) {
   const bool folder = comm.any(std::filesystem::is_directory(arguments.file, ignored));
   const StoredSolution stored =
       read_solution(comm, folder ? arguments.file + "/" + solution_name : arguments.file);
-  Spool spool(stored.window.size());
+  const PointLayout layout(*stored.form);
+  const Readout readout(*stored.form, stored.solution);
+  Spool spool(layout.names().size());
   comm.agree([&] {
-    if (comm.root()) read_points(arguments.points.value_or(""), stored.window, spool);
+    if (comm.root()) read_points(arguments.points.value_or(""), layout, spool);
   });
   if (stored.status != status_name(Status::converged)) {
     Console(comm, true).warn("the solution is " + stored.status + ": " + stored.message);
   }
 
-  std::string header = join(axis_names(stored.window), ",");
-  for (const Solution::NamedField& field : stored.solution.fields) {
-    if (!field.hidden) header += "," + field.name;
-  }
+  std::string header = join(layout.names(), ",");
+  for (const Output& column : stored.columns()) header += "," + column.name;
   print_in_order(comm, comm.root() ? header + "\n" : "");
   while (true) {
     std::vector<double> batch;
     comm.agree([&] { batch = spool.next_batch(); });
     batch = comm.gather(batch);  // Only rank 0 has any.
     if (batch.empty()) return 0;
-    print_in_order(comm, evaluate_rows(comm, stored, batch));
+    print_in_order(comm, evaluate_rows(comm, stored, readout, batch));
   }
 }
 

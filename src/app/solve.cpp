@@ -83,6 +83,11 @@ void report_solution(Console& console, const Task& task, const Outcome& outcome,
   const std::string each = listed(outcome.error_estimates, 2);
   report_line(console, "method", sizes_text(outcome.sizes));
   report_line(console, "constants", join(constants, ", "));
+  std::vector<std::string> numbers;
+  numbers.reserve(outcome.report.size());
+  for (const auto& [name, value, error] : outcome.report)
+    numbers.push_back(fmt::format("{} = {:.10g} +- {:.1g}", name, value, error));
+  report_line(console, "report", join(numbers, ", "));
   report_line(
       console, "error estimate",
       fmt::format("{:.2g} for a tolerance of {:g}{}", outcome.error_estimate,

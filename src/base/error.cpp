@@ -11,6 +11,6 @@ std::string prefix(const Source& source) {
 }  // namespace
 
 InputError::InputError(const Source& source, const std::string& message)
-    : Error(2, prefix(source) + message) {}
+    : Error(2, prefix(source) + message), place_(prefix(source).size()) {}
 
 }  // namespace throng

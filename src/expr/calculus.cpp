@@ -262,6 +262,18 @@ Expr substitute(const Expr& e, const Expr& leaf, const Expr& replacement) {
       [&](const Expr& other) { return other == leaf ? replacement : other; });
 }
 
+Expr rewrite(const Expr& e, const Rule& replacement) {
+  ExprMap<Expr> done;
+  for (const Expr& node : nodes(e)) {
+    const auto old = node.operands();
+    done.emplace(node, old.empty() ? node
+                                   : replacement(old.size() == 1 ? apply(node.op(), done.at(old[0]))
+                                                                 : apply(node.op(), done.at(old[0]),
+                                                                         done.at(old[1]))));
+  }
+  return done.at(e);
+}
+
 Expr pin(const Expr& e, int axis, double value) {
   const auto varies = [&](const Expr& node) { return node.depends_on(axis); };
   return rebuild(e, varies, [&](const Expr& leaf) -> Expr {

@@ -181,10 +181,13 @@ class Parser {
   }
 
   Expr call(const std::string& name) {
-    // It is not reserved: without parentheses, dn is whatever the deck defines.
+    // These three are not reserved: without parentheses, each is whatever the deck defines.
     if (name == "dn") return normal_derivative(arguments(name, 1)[0]);
+    if (name == "at") return held();
+    if (name == "atom") return wall_mass();
     if (!is_callable(name)) refuse_function(name);
     if (name == "d") return derivatives();
+    if (name == "integral") return integral();
     if (const FunctionName* function = find_function(name)) {
       const std::vector<Expr> x = arguments(name, function->arguments);
       return x.size() == 1 ? apply(function->op, x[0]) : apply(function->op, x[0], x[1]);
@@ -193,7 +196,7 @@ class Parser {
     if (name == "sqrt") return sqrt(x[0]);
     if (name == "lap") return laplacian(x[0]);
     const Expr f = vocabulary_.charge(x.back());
-    if (name == "integral") return vocabulary_.integral(f);
+
     if (name == "convolve") return vocabulary_.convolve(vocabulary_.charge(x[0]), f);
     return vocabulary_.inv_helmholtz(f);
   }
@@ -214,6 +217,56 @@ class Parser {
     if (accept(')')) return result;
     if (next().kind != Token::Kind::sign) refuse_after_operand();
     throw ExpressionError("after its first argument, d takes only axes, as in d(u, x, x)");
+  }
+
+  /// The next token, which is an axis that is not among those `taken`.
+  int take_axis(AxisSet& taken, const char* example) {
+    if (is_decimal_comma(at_ - 1)) refuse_comma(at_ - 1);
+    const auto axis = vocabulary_.axis(std::string(next().text));
+    if (!axis) {
+      throw ExpressionError(fmt::format("{} is not an axis of [domain]; write as in {}",
+                                        excerpt(next().text), example));
+    }
+    if ((taken & only(*axis)) != 0)
+      throw ExpressionError(fmt::format("the axis {} is named twice", excerpt(next().text)));
+    taken |= only(*axis);
+    ++at_;
+    return *axis;
+  }
+
+  Expr integral() {
+    const Expr f = vocabulary_.charge(sum());
+    AxisSet axes = 0;
+    while (accept(',')) take_axis(axes, "integral(f) or integral(f, x, y)");
+    if (!accept(')')) refuse_after_operand();
+    return axes == 0 ? vocabulary_.integral(f) : vocabulary_.integral_along(f, axes);
+  }
+
+  Expr held() {
+    constexpr const char* form =
+        "at takes an expression, then axes and their values, as in at(u, x, 0)";
+    const Expr f = vocabulary_.charge(sum());
+    std::map<int, double> values;
+    for (AxisSet axes = 0; accept(',');) {
+      const int axis = take_axis(axes, "at(u, x, 0)");
+      if (!accept(',')) throw ExpressionError(form);
+      const std::size_t first = at_;
+      const std::optional<double> value = sum().as_number();
+      if (!value)
+        throw ExpressionError(fmt::format("at holds an axis at a fixed number, and {} is none",
+                                          quote(first, at_ - 1)));
+      values[axis] = *value;
+    }
+    if (!accept(')')) refuse_after_operand();
+    if (values.empty()) throw ExpressionError(form);
+    return vocabulary_.at(f, values);
+  }
+
+  Expr wall_mass() {
+    if (next().kind != Token::Kind::name || !tokens_[at_ + 1].is(')'))
+      throw ExpressionError("atom takes a constrained wall, as in atom(a.min)");
+    at_ += 2;
+    return vocabulary_.atom(std::string(tokens_[at_ - 2].text));
   }
 
   Expr normal_derivative(const Expr& f) {
@@ -241,6 +294,18 @@ class Parser {
 };
 
 }  // namespace
+
+Expr Vocabulary::integral_along(const Expr& /*f*/, AxisSet /*axes*/) {
+  throw ExpressionError("an integral along named axes has no meaning here");
+}
+
+Expr Vocabulary::at(const Expr& /*f*/, const std::map<int, double>& /*held*/) {
+  throw ExpressionError("at has no meaning here");
+}
+
+Expr Vocabulary::atom(const std::string& /*wall*/) {
+  throw ExpressionError("atom needs a constrained wall");
+}
 
 Expr Vocabulary::normal(int /*axis*/) { throw ExpressionError("dn needs a wall"); }
 

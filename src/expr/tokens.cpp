@@ -79,7 +79,9 @@ Token read_token(std::string_view rest) {
   if (is_digit(c) || (c == '.' && rest.size() > 1 && is_digit(rest[1]))) return read_number(rest);
   if (is_letter(c)) {
     const auto* const end = std::ranges::find_if_not(rest, continues_name);
-    return {Token::Kind::name, rest.substr(0, end - rest.begin())};
+    const std::string_view after = rest.substr(end - rest.begin());
+    const std::size_t side = after.starts_with(".min") || after.starts_with(".max") ? 4 : 0;
+    return {Token::Kind::name, rest.substr(0, end - rest.begin() + side)};
   }
   if (std::string_view("+-*/^(),").find(c) == std::string_view::npos) refuse_character(rest);
   return {Token::Kind::sign, rest.substr(0, rest.starts_with("**") ? 2 : 1)};

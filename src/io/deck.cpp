@@ -58,11 +58,14 @@ void apply_override(Deck& deck, const Key& key, const Setting& change) {
 void read_setting(const Key& key, const Setting& setting) {
   try {
     if (setting.value.empty()) throw InputError("the value is missing");
-    if (!key.numerics() && has_decimal_comma(setting.value)) {
+    const bool two = key.pair && std::ranges::count(setting.value, ',') == 1;
+    if (!key.numerics() && !two && key.name != "data" && has_decimal_comma(setting.value)) {
       throw InputError(
           cite(setting.value) +
           " is ambiguous: write a decimal comma as a point, and thousands unseparated");
     }
+    if (key.suffix == Key::Suffix::needed && suffix_of(key, setting).empty())
+      throw InputError("write " + key.name.substr(key.name.find('.') + 1) + key.suffix_form);
     key.read({suffix_of(key, setting), setting.value, setting.source});
   } catch (const InputError& error) {
     throw InputError(setting.source,
@@ -105,6 +108,9 @@ std::string Deck::text(const Options& choices) const {
   for (const Setting& setting : settings) {
     if (!find_key(table, setting.key)->numerics() || setting.key.starts_with("output.")) {
       fixed.settings.push_back(setting);
+      // The result carries its data, wherever their files have gone.
+      if (setting.key.starts_with("data."))
+        fixed.settings.back().value = "result solution.h5 " + setting.key;
     }
   }
   for (Setting& setting : settings_of(choices)) fixed.settings.push_back(std::move(setting));
@@ -117,7 +123,9 @@ std::string Deck::identity() const {
   std::erase_if(essence.settings, incidental);
   std::ranges::stable_sort(essence.settings, {},
                            [](const Setting& s) { return section_of(s.key); });
-  return essence.text(essence.options);
+  std::string text = essence.text(essence.options);
+  for (const Datum& datum : statement.data) text += datum.line.text;
+  return text;
 }
 
 std::string read_deck_file(const std::string& path) {
@@ -147,13 +155,16 @@ Deck parse_deck(const std::string& bytes, const std::string& file,
   std::erase_if(deck.settings,
                 [&](const Setting& s) { return unsets(*find_key(table, s.key), s); });
 
-  const auto axes = std::ranges::count_if(
-      deck.settings, [](const Setting& setting) { return setting.key.starts_with("domain."); });
-  if (axes == 0) {
+  const auto axes = std::ranges::count_if(deck.settings, [](const Setting& setting) {
+    return setting.key.starts_with("domain.") && !lists_states(setting);
+  });
+  if (std::ranges::none_of(deck.settings, [](const Setting& setting) {
+        return setting.key.starts_with("domain.");
+      })) {
     throw InputError({file}, "the deck has no axes; add [domain] with a line as x = periodic 0 1");
   }
   if (read) inline_tables(deck.settings, file, read);
-  table = keys(deck, axes);
+  table = keys(deck, std::max<Index>(axes, 1));
   for (const Setting& setting : deck.settings) read_setting(*find_key(table, setting.key), setting);
   check_points(deck.settings);
   return deck;

@@ -65,7 +65,9 @@ void check_section(const std::vector<Key>& table, const std::string& name, const
 
 /// The key in lower case, but for the names that the user chose; the value without quotes.
 Setting normalise(const std::vector<Key>& table, Setting setting) {
-  if (setting.key.find_first_of("#;*[]\"'\\\r\n") != npos) {
+  const auto control = [](unsigned char c) { return c < ' ' && c != '\t'; };
+  if (setting.key.find_first_of("#;*[]\"'\\") != npos ||
+      std::ranges::any_of(setting.key, control)) {
     throw InputError(setting.source, cite(setting.key) + " cannot be a key; write NAME = VALUE");
   }
   if (const Key* key = find_key(table, setting.key)) {
@@ -247,7 +249,8 @@ std::string key_help() {
       const char* suffix = key.suffix == Suffix::name    ? ".NAME"
                            : key.suffix == Suffix::field ? "[.FIELD]"
                            : key.suffix == Suffix::face  ? "[.FACE]"
-                                                         : "";
+                           : key.suffix == Suffix::axis  ? "[.AXIS]"
+                                                         : key.suffix_form.c_str();
       const std::string help = key.help + (key.fallback.empty() ? "" : " Default: " + key.fallback);
       group.add_options()((key.name + suffix).c_str(),
                           po::value<std::string>()->value_name(key.form), help.c_str());

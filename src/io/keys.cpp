@@ -82,20 +82,55 @@ std::vector<Key> problem_keys(Statement& s) {
     const auto read = [=](const Line& l) { game_of(l).*member = Line{name, l.text, l.source}; };
     return Key{"game." + name, Suffix::none, form, fallback, help, read};
   };
+  const auto each = [=](const std::string& name, std::vector<Line> G::*member, const char* suffix,
+                        const char* help, const char* fallback, const char* form = "EXPR") {
+    Key key{"game." + name, Suffix::needed,
+            form,           fallback,
+            help,           [=](const Line& l) { (game_of(l).*member).push_back(l); }};
+    key.suffix_form = suffix;
+    key.pair = member == &G::bounds;
+    return key;
+  };
   return {
-      section("domain", s.domain, "KIND LOW HIGH", "An axis: periodic, interval, open or time."),
+      section("domain", s.domain, "KIND LOW HIGH",
+              "An axis: periodic, interval, open or time; or states, and their values."),
       section("shape", s.shape, "keep|remove SOLID, or part FACE where CONDITION",
               "A solid that cuts the box, or a part of a face."),
+      Key{"data", Suffix::name, "result FOLDER FIELD", "",
+          "A field of an earlier solve, as a known function.",
+          [&s](const Line& l) { s.data.push_back({l}); }},
       section("define", s.define, "EXPR", "A named expression."),
-      game("hamiltonian", &G::hamiltonian, "H, in the axes, m, p_<axis> and p_squared. Required."),
-      game("viscosity", &G::viscosity, "The coefficient nu of the Laplacian.", "0"),
+      game("hamiltonian", &G::hamiltonian,
+           "H, in the axes, m, p_<axis> and p_squared. Or else give controls, drifts and a cost."),
+      game("controls", &G::controls, "What the players choose.", "", "NAME,..."),
+      each("bounds", &G::bounds, ".CONTROL", "A control's range.", "-inf, inf", "LOW, HIGH"),
+      each("drift", &G::drifts, ".AXIS", "A player's velocity along an axis.", "0"),
+      game("running_cost", &G::running_cost, "What a player pays in a unit of time.", "0"),
+      game("reward", &G::reward, "In its place, if players maximise."),
+      each("rate", &G::rates, ".AXIS.FROM.TO",
+           "The rate of switching between two states, counted from 1.", "0"),
+      game("prices", &G::prices, "Unknowns that players take as given, each fixed by a constraint.",
+           "", "NAME,..."),
+      Key{"game.viscosity", Suffix::axis, "EXPR", "0",
+          "The coefficient nu of the Laplacian, or that along one axis.",
+          [=](const Line& l) {
+            if (l.name.empty()) {
+              game_of(l).viscosity = Line{"viscosity", l.text, l.source};
+            } else {
+              game_of(l).viscosities.push_back(l);
+            }
+          }},
       game("coupling", &G::coupling, "The cost F[m].", "0"),
       game("source", &G::running_source, "The source S of players.", "0"),
       game("discount", &G::discount, "The discount rate rho.", "0"),
       game("initial_density", &G::initial_density, "m at the first time. Required with time."),
       game("terminal_cost", &G::terminal_cost, "u at the last time; may use m."),
+      game("terminal_reward", &G::terminal_reward, "The same, if players maximise."),
+      game("stopping_cost", &G::stopping_cost,
+           "What a player pays to leave the game, at any time."),
+      game("stopping_reward", &G::stopping_reward, "The same, if players maximise."),
       game("terminal_density", &G::terminal_density, "m at the last time, for planning."),
-      Key{"game.walls", Suffix::face, "reflecting|absorbing", "reflecting",
+      Key{"game.walls", Suffix::face, "reflecting|absorbing|constrained", "reflecting",
           "Every wall, or one, as walls.x.max or walls.door.",
           [=](const Line& line) { game_of(line).walls.push_back(line); }},
       game("density", &G::density, "Solve for m or for log m.", "plain", "plain|log"),
@@ -106,6 +141,7 @@ std::vector<Key> problem_keys(Statement& s) {
       section("boundary", s.boundary, "FACES: LEFT = RIGHT", "A condition on faces, as x.min."),
       section("constraints", s.constraints, "LEFT = RIGHT", "As integral(m) = 1."),
       section("guess", s.guess, "EXPR", "The first value of an unknown."),
+      section("report", s.report, "EXPR", "A number or a field to compute from the solution."),
       section("exact", s.exact, "EXPR", "A known solution, used only to report errors."),
   };
 }
@@ -117,7 +153,7 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
   const KnownNames known = known_names();
   return {
       option("method.name", o.method, one_of(known.methods),
-             "Gaussian process, Fourier features, or the finite-difference cross-check."),
+             "Gaussian process, Fourier features, or upwind finite differences."),
       option("gp.kernel", o.gp.kernel, per_axis(one_of(known.kernels), axes), "The kernel."),
       option("gp.lengthscale", o.gp.lengthscale, lengths, "The kernel's sigma."),
       option("gp.nugget", o.gp.nugget, number(0, 1e6), "The nugget eta."),
@@ -130,6 +166,8 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
       option("ff.lengthscale", o.ff.lengthscale, lengths, "The lengthscale of random features."),
       option("ff.nugget", o.ff.nugget, number(0, 1e6), "The nugget mu."),
       option("fd.cells", o.fd.cells, counts(1), "Cells along each axis, time included."),
+      option("fd.levels", o.fd.levels, integer<int>(1, 24),
+             "The grids from which to extrapolate, each twice as fine."),
       option("local.spacing", o.local.spacing, positive(),
              "The largest distance between the local route's nodes."),
       option("local.grading", o.local.grading, number(1e-3, 1),

@@ -13,9 +13,11 @@ struct Key {
   /// What may follow the name, after a dot.
   enum class Suffix : std::uint8_t {
     none,
-    field,  ///< Optionally a field: gp.nugget.m.
-    face,   ///< Optionally an axis or a face: game.walls.x.max.
-    name,   ///< The key is a whole section, whose lines the user names: define.nu.
+    field,   ///< Optionally a field: gp.nugget.m.
+    face,    ///< Optionally an axis or a face: game.walls.x.max.
+    axis,    ///< Optionally an axis: game.viscosity.x.
+    needed,  ///< Always something: game.drift.x.
+    name,    ///< The key is a whole section, whose lines the user names: define.nu.
   };
 
   std::string name;
@@ -27,6 +29,8 @@ struct Key {
   std::function<void(const Line&)> read;
   /// Appends whatever is set. Only the numerics have it.
   std::function<void(std::vector<Setting>&)> write;
+  std::string suffix_form;  ///< For --help, if one is needed.
+  bool pair = false;        ///< Whether a comma in its value parts two expressions.
 
   [[nodiscard]] bool numerics() const { return static_cast<bool>(write); }
 };

@@ -1,6 +1,7 @@
 #include "throng/io/sampling.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <cmath>
 #include <limits>
@@ -57,10 +58,11 @@ Grid thinned(const Domain& domain, const Grid& grid) {
   return thin;
 }
 
-void compare_with_exact(const Comm& comm, const Task& task, const std::string& name,
+void compare_with_exact(const Comm& comm, const Task& task, const std::string& name, int state,
                         ConstMatrixView points, std::span<const double> values,
                         ExactErrors& errors) {
-  const auto exact = std::ranges::find(task.model.exact, name, &Exact::name);
+  const auto exact = std::ranges::find_if(
+      task.model.exact, [&](const Exact& e) { return e.name == name && e.state == state; });
   if (exact == task.model.exact.end()) return;
   std::vector<double> truth;
   comm.interruptible([&] { truth = evaluate(exact->value, points); });
@@ -114,6 +116,46 @@ void place(const Domain& domain, std::span<const double> point, MatrixView resul
   for (int a = 0; a < domain.size(); ++a) result(0, a) = place(domain[a], point[a]);
   if (!domain.shape || domain.shape->nearly_holds(domain.shape->place(result, 0))) return;
   throw InputError(domain.shape->text(domain.shape->place(result, 0)) + " is outside the shape");
+}
+
+PointLayout::PointLayout(const Problem& problem)
+    : problem_(problem), names_(problem.domain.axes.size() + problem.states.axes.size()) {
+  for (const StateAxis& axis : problem.states.axes) names_[axis.position] = axis.name;
+  for (int c = 0; c < std::ssize(names_); ++c) {
+    if (!names_[c].empty()) continue;
+    names_[c] = problem.domain.axes[columns_.size()].name;
+    columns_.push_back(c);
+  }
+}
+
+int PointLayout::place(std::span<const double> point, MatrixView result) const {
+  std::array<double, max_axes> own{};
+  for (std::size_t a = 0; a < columns_.size(); ++a) own[a] = point[columns_[a]];
+  throng::place(problem_.domain, own, result);
+  int state = 0;
+  for (int a = 0; a < std::ssize(problem_.states.axes); ++a) {
+    const StateAxis& axis = problem_.states.axes[a];
+    const std::optional<int> index = axis.find(point[axis.position]);
+    if (!index)
+      throw InputError(fmt::format("{} is never {}; its values are {}", axis.name,
+                                   point[axis.position], fmt::join(axis.values, ", ")));
+    state += *index * problem_.states.stride(a);
+  }
+  return state;
+}
+
+Matrix evaluate_outputs(const Readout& readout, std::span<const Output> outputs,
+                        ConstMatrixView points, std::span<const int> states) {
+  std::vector<Expr> rows;
+  for (const Output& output : outputs)
+    rows.insert(rows.end(), output.values.begin(), output.values.end());
+  const Matrix all = readout.evaluate(rows, points);
+  Matrix result(points.rows, std::ssize(outputs));
+  for (Index c = 0, first = 0; c < result.columns(); first += std::ssize(outputs[c++].values)) {
+    for (Index i = 0; i < points.rows; ++i)
+      result(i, c) = all(i, first + (outputs[c].values.size() > 1 ? states[i] : 0));
+  }
+  return result;
 }
 
 double place(const Axis& axis, double coordinate) {

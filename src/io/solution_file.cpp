@@ -1,13 +1,12 @@
 #include "throng/io/solution_file.hpp"
 
 #include <fmt/format.h>
-#include <cctype>
-#include <limits>
-#include <set>
+
+#include <bit>
 
 #include "archive.hpp"
+#include "datasets.hpp"
 #include "shape_output.hpp"
-#include "throng/expr/system.hpp"
 #include "throng/io/sampling.hpp"
 #include "throng/io/summary.hpp"
 #include "throng/io/text.hpp"
@@ -15,111 +14,6 @@
 
 namespace throng {
 namespace {
-
-using Names = std::vector<std::string>;
-
-/// What the root of the file holds. The user's names are kept; ours gain underscores until free.
-struct Contents {
-  Names axes, fields, constants, drifts, residuals;
-  std::string model, history, mesh, marginals, shape, exits;
-  std::vector<Expr> derived;  ///< The drifts, then the residuals.
-
-  explicit Contents(const Problem& problem) {
-    for (const Axis& axis : problem.domain.axes) axes.push_back(claim(axis.name));
-    for (const Unknown& field : problem.fields) {
-      if (!field.hidden) fields.push_back(claim(field.name));
-    }
-    for (const Unknown& constant : problem.constants) {
-      if (!constant.hidden) constants.push_back(claim(constant.name));
-    }
-    for (const Population& crowd : problem.populations) {
-      for (int a = 0; crowd.game && a < problem.domain.size(); ++a) {
-        if (!problem.domain[a].spatial()) continue;
-        drifts.push_back(claim("drift_" + axes[a]));
-        derived.push_back(crowd.drift[a]);
-      }
-    }
-    for (const Equation& equation : problem.equations) {
-      std::string name = "residual_" + equation.name;
-      std::ranges::replace_if(
-          name, [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
-      residuals.push_back(claim(name));
-      derived.push_back(unguarded(equation.residual));
-    }
-    model = claim("model");
-    history = claim("history");
-    mesh = claim("mesh");
-    marginals = claim("marginals");
-    shape = claim("shape");
-    exits = claim("mass_exited");
-  }
-
-  /// The datasets on the grid: the fields, then what is derived from them.
-  [[nodiscard]] Names sampled() const {
-    Names all = fields;
-    all.insert(all.end(), drifts.begin(), drifts.end());
-    all.insert(all.end(), residuals.begin(), residuals.end());
-    return all;
-  }
-
- private:
-  std::string claim(std::string name) {
-    while (!taken_.insert(name).second) name += '_';
-    return name;
-  }
-  std::set<std::string> taken_;
-};
-
-void write_axes(Hdf5Writer& file, const Contents& contents, const Domain& domain,
-                const Grid& grid) {
-  constexpr std::array kinds{"periodic", "interval", "open", "time"};
-  for (int a = 0; a < domain.size(); ++a) {
-    const std::string& name = contents.axes[a];
-    file.whole(name, {std::ssize(grid.axes[a])}, grid.axes[a]);
-    file.make_scale(name, name);
-    file.text(name, "kind", kinds[static_cast<int>(domain[a].kind)]);
-    file.real(name, "low", domain[a].low);
-    file.real(name, "high", domain[a].high);
-  }
-}
-
-void write_samples(Hdf5Writer& file, const Contents& contents, const Task& task,
-                   const Solution& solution, const Sampling& sampling, ExactErrors& errors) {
-  const Comm& comm = file.comm();
-  const Grid& grid = sampling.grid;
-  const Names names = contents.sampled();
-  Dimensions shape;
-  for (const auto& axis : grid.axes) shape.push_back(std::ssize(axis));
-  for (const std::string& name : names) {
-    file.dataset(name, shape);
-    for (int a = 0; a < std::ssize(shape); ++a) file.attach_scale(name, a, contents.axes[a]);
-  }
-  const System system(contents.derived);
-  const std::vector<double> constants = solution.constant_values();
-  const int fields = static_cast<int>(contents.fields.size());
-  for_each_piece(comm, grid, [&](const GridPiece& piece) {
-    const Matrix points = piece.grid.points(piece.mine);
-    const std::vector<bool> outside = outside_shape(comm, solution.domain, points);
-    const auto write = [&](const std::string& name, std::span<double> values) {
-      for (std::size_t i = 0; i < values.size(); ++i)
-        values[i] = outside[i] ? std::numeric_limits<double>::quiet_NaN() : values[i];
-      file.slab(name, piece.first, values);
-    };
-    for (int f = 0; f < fields; ++f) {
-      std::vector<double> values = solution.values(f, piece.grid);
-      write(names[f], values);
-      compare_with_exact(comm, task, solution.fields[f].name, points, values, errors);
-    }
-    const Matrix table = tabulate(comm, system, points);
-    const Matrix values = solution.apply(system.operators(), piece.grid);
-    Matrix rows(piece.mine.size(), system.rows());
-    system.evaluate({table, values, constants}, rows);
-    for (int r = 0; r < system.rows(); ++r) {
-      write(names[fields + r], rows.column(r));
-    }
-    sampling.progress(piece.done);
-  });
-}
 
 Grid mesh_of(const Domain& domain, const Grid& grid) {
   Grid mesh;
@@ -181,24 +75,88 @@ void label_history(Hdf5Writer& file, const std::string& group) {
   }
 }
 
-Index sample_bytes(const Domain& domain, const Grid& grid, const Contents& contents) {
-  Index mesh = 1;
-  for (const int a : shown_axes(domain, grid)) mesh *= std::ssize(grid.axes[a]);
-  const Index datasets = std::ssize(contents.sampled());
-  Index bytes = 8192 + 8 * (datasets * grid.size() + 3 * mesh);
-  bytes += 1024 * (datasets + std::ssize(contents.constants));
-  for (const auto& axis : grid.axes) {
-    // Attaching a scale rewrites a list on the axis and one on the dataset.
-    bytes +=
-        4096 + 8 * std::ssize(axis) + datasets * (16 * datasets + 64 * std::ssize(contents.axes));
+/// This rank's share of a record that it holds whole.
+Record dealt(const Comm& comm, Record record) {
+  for (auto& [name, array] : record.arrays) {
+    if (!array.distributed) continue;
+    const Index width = std::ssize(array.values) / std::max<Index>(array.shape[0], 1);
+    array.rows = comm.share(array.shape[0]);
+    array.values = {array.values.begin() + array.rows.begin * width,
+                    array.values.begin() + array.rows.end * width};
   }
-  return bytes;
+  return record;
+}
+
+void add_datum(const Comm& comm, Archive& archive, const std::string& group,
+               const StoredField& datum) {
+  Record head{"datum"};
+  head.put("form", std::array<double, 3>{datum.logarithmic ? 1.0 : 0.0, datum.density ? 1.0 : 0.0,
+                                         datum.error});
+  std::vector<std::string> names;
+  for (const StateAxis& axis : datum.states.axes)
+    head.put("states_" + names.emplace_back(axis.name), axis.values);
+  archive.add(group, std::move(head));
+  archive.note(group, "states", join(names, " "));
+  add_domain(archive, group + "/domain", datum.domain);
+  for (std::size_t k = 0; k < datum.fields.size(); ++k)
+    archive.add(fmt::format("{}/field_{}", group, k), dealt(comm, datum.fields[k]));
+}
+
+/// On one rank.
+StoredField read_stored_datum(const ArchiveReader& file, const std::string& group) {
+  const Record head = file.record(group);
+  const std::vector<double>& form = head.reals("form", 3);
+  StoredField datum{file.domain(group + "/domain"), {}, {}, form[0] != 0, form[1] != 0, form[2]};
+  for (const std::string& name : split(file.text(group, "states"), ' ')) {
+    if (!name.empty()) datum.states.axes.push_back({name, head.reals("states_" + name)});
+  }
+  for (int k = 0; k < datum.states.count(); ++k)
+    datum.fields.push_back(file.record(fmt::format("{}/field_{}", group, k)));
+  return datum;
+}
+
+/// Whether the fields as they stand are all that the user sees. If not, the deck says how they
+/// join.
+bool shows_fields_alone(const Problem& problem) {
+  const auto shown = std::ranges::count(problem.fields, false, &Unknown::hidden);
+  return !problem.process && problem.reports.empty() && problem.states.count() == 1 &&
+         std::ssize(problem.outputs) == shown &&
+         std::ranges::none_of(problem.outputs, &Output::control);
+}
+
+std::shared_ptr<const Problem> plain_form(Domain window, const Solution& solution) {
+  auto problem = std::make_shared<Problem>(Problem{std::move(window)});
+  for (int f = 0; f < std::ssize(solution.fields); ++f) {
+    const auto& [name, hidden, logarithmic, field] = solution.fields[f];
+    problem->fields.push_back({name, hidden, logarithmic});
+    if (!hidden) problem->outputs.push_back({name, {problem->plain_field(f)}});
+  }
+  return problem;
+}
+
+std::shared_ptr<const Problem> stated_form(const Comm& comm, const std::string& path,
+                                           Statement statement, StoredSolution& stored,
+                                           const std::string& group) {
+  comm.agree([&] {
+    for (const Datum& datum : statement.data)
+      stored.data[datum.line.name] = read_stored_datum(
+          ArchiveReader(Comm(MPI_COMM_SELF), path, "solution"), group + "/data_" + datum.line.name);
+    attach_data(stored.data, statement);
+  });
+  const auto model = std::make_shared<const Model>(build_model(statement, comm));
+  const Problem& form = form_of(model->problem, stored.solution);
+  if (!std::ranges::equal(form.fields, stored.solution.fields, {}, &Unknown::name,
+                          &Solution::NamedField::name) ||
+      form.constants.size() != stored.solution.constants.size() ||
+      form.domain.size() != stored.solution.domain.size())
+    throw InputError({path}, "the file is damaged: its fields are not those of its deck");
+  return {model, &form};
 }
 
 }  // namespace
 
 Index least_solution_bytes(const Task& task) {
-  return sample_bytes(task.model.problem.domain, task.grid, Contents(task.model.problem));
+  return sample_bytes(task.model.problem, task.grid, Contents(task.model.problem));
 }
 
 Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& task,
@@ -218,6 +176,16 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
   archive.add(contents.model, solution);
   add_domain(archive, contents.model + "/window", problem.domain);
   archive.add(contents.history, outcome.history);
+  for (const auto& [name, datum] : task.data)
+    add_datum(solution.comm(), archive, contents.model + "/data_" + name, datum);
+  Record report{"report"};
+  for (const auto& [name, value, error] : outcome.report)
+    report.put(name, std::array{value, error});
+  const bool formulas = !shows_fields_alone(problem) || !task.data.empty();
+  if (formulas) archive.add(contents.model + "/report", std::move(report));
+  Names reports = contents.reports;
+  for (const Outcome::Number& number : outcome.report)
+    reports.push_back(contents.numbers.at(number.name));
   const std::map<std::string, std::string> notes{
       {"deck", task.deck.text()},
       {"status", status_name(outcome.status)},
@@ -226,9 +194,14 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
       {"route", outcome.sizes.route},
       {"axes", join(contents.axes, " ")},
       {"fields", join(contents.fields, " ")},
+      {"controls", join(contents.controls, " ")},
+      {"prices", join(contents.prices, " ")},
+      {"reports", join(reports, " ")},
+      {"atoms", join(contents.atoms, " ")},
       {"constants", join(contents.constants, " ")},
       {"drifts", join(contents.drifts, " ")},
       {"residuals", join(contents.residuals, " ")},
+      {"vacuum", problem.inviscid() && problem.atoms.empty() ? "undetermined" : "determined"},
       {"model_group", contents.model},
       {"history_group", contents.history},
       {"shape_group", problem.domain.shape ? contents.shape : ""},
@@ -236,9 +209,14 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
       {"marginals_group", marginals ? contents.marginals : ""}};
   for (const auto& [name, text] : notes) archive.note("/", name, text);
 
-  Sampled sampled{xdmf_text(problem.domain, grid, solution_name, contents.mesh, contents.sampled(),
-                            shape ? std::optional(shape->cell_count()) : std::nullopt)};
-  const Index bytes = archive.bytes() + sample_bytes(problem.domain, grid, contents) +
+  std::vector<XdmfArray> arrays;
+  for (const Dataset& dataset : contents.sampled) {
+    if (std::popcount(dataset.axes) == problem.domain.size())
+      arrays.push_back({dataset.path, dataset.output.values.size() > 1});
+  }
+  Sampled sampled{xdmf_text(problem.domain, problem.states, grid, solution_name, contents.mesh,
+                            arrays, shape ? std::optional(shape->cell_count()) : std::nullopt)};
+  const Index bytes = archive.bytes() + sample_bytes(problem, grid, contents) +
                       (shape ? shape->bytes() : 0) +
                       std::ssize(exits) * (4096 + 8 * std::ssize(grid.axes[time]));
   Hdf5Writer::write(folder, staged, bytes, [&](Hdf5Writer& file) {
@@ -249,10 +227,14 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
     for (std::size_t c = 0; c < contents.constants.size(); ++c) {
       const auto& [name, hidden, value] = solution.constants[c];
       file.whole(contents.constants[c], {}, {&value, 1});
-      compare_with_exact(file.comm(), task, name, grid.points({0, 1}), {&value, 1}, sampled.errors);
+      compare_with_exact(file.comm(), task, name, 0, grid.points({0, 1}), {&value, 1},
+                         sampled.errors);
     }
-    write_axes(file, contents, problem.domain, grid);
-    write_samples(file, contents, task, solution, sampling, sampled.errors);
+    for (const auto& [name, value, error] : outcome.report) {
+      file.whole(contents.numbers.at(name), {}, {&value, 1});
+      file.real(contents.numbers.at(name), "error", error);
+    }
+    write_samples(file, contents, task, problem, solution, sampling, sampled.errors);
     write_mesh(file, contents.mesh, mesh_of(problem.domain, grid));
     if (shape) shape->write(file, contents.shape, contents.mesh + "/cells");
     if (!exits.empty())
@@ -267,13 +249,32 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
 StoredSolution read_solution(const Comm& comm, const std::string& path) {
   const ArchiveReader file(comm, path, "solution");
   const std::string model = file.text("/", "model_group");
-  StoredSolution stored{file.solution(model), file.domain(model + "/window"),
-                        file.text("/", "status"), file.text("/", "message"),
-                        file.real("/", "error_estimate")};
-  if (stored.window.size() != stored.solution.domain.size()) {
+  StoredSolution stored{file.solution(model), nullptr, file.text("/", "status"),
+                        file.text("/", "message"), file.real("/", "error_estimate")};
+  Domain window = file.domain(model + "/window");
+  if (window.size() != stored.solution.domain.size()) {
     throw InputError({path}, "the file is damaged: its two domains differ");
   }
+  if (!file.has(model + "/report")) {
+    stored.form = plain_form(std::move(window), stored.solution);
+    return stored;
+  }
+  stored.form =
+      stated_form(comm, path, parse_deck(file.text("/", "deck"), path).statement, stored, model);
+  const Record numbers = file.record(model + "/report");
+  for (const Output& report : stored.form->reports) {
+    const auto found = numbers.arrays.find(report.name);
+    if (found != numbers.arrays.end() && found->second.values.size() == 2)
+      stored.report.push_back({report.name, found->second.values[0], found->second.values[1]});
+  }
   return stored;
+}
+
+std::vector<Output> StoredSolution::columns() const {
+  std::vector<Output> all = form->outputs;
+  std::ranges::copy_if(form->reports, std::back_inserter(all),
+                       [](const Output& entry) { return !entry.is_number(); });
+  return all;
 }
 
 }  // namespace throng

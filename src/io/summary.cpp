@@ -112,6 +112,11 @@ std::string summary_text(const Task& task, const Outcome& outcome, const Measure
   json["iterations"] = outcome.history.size();
   json["linear_iterations"] = linear_iterations;
   json["constants"] = constants_of(outcome);
+  for (const char* key : {"report", "report_errors"}) json[key] = Json::object();
+  for (const auto& [name, value, error] : outcome.report) {
+    json["report"][name] = value;
+    json["report_errors"][name] = error < unknown ? error : unknown;
+  }
   json["tolerance"] = task.deck.options.solver.tolerance;
   json["error_estimate"] = estimated ? outcome.error_estimate : unknown;
   json["error_estimates"] = outcome.error_estimates;

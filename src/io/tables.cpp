@@ -15,7 +15,7 @@ std::vector<std::string> plane_axes(const std::vector<Setting>& settings) {
   std::vector<std::string> names;
   for (const Setting& setting : settings) {
     if (setting.key.starts_with("domain.") && !lower(setting.value).starts_with("time") &&
-        names.size() < 2)
+        !lists_states(setting) && names.size() < 2)
       names.push_back(setting.key.substr(setting.key.find('.') + 1));
   }
   return names;
@@ -34,6 +34,8 @@ std::optional<std::string> table_name(const std::string& value) {
 }
 
 }  // namespace
+
+bool lists_states(const Setting& axis) { return lower(axis.value).starts_with("states"); }
 
 void inline_tables(std::vector<Setting>& settings, const std::string& deck_file,
                    const FileReader& read) {

@@ -6,6 +6,9 @@
 
 namespace throng {
 
+/// Whether a line of [domain] is an axis of states.
+bool lists_states(const Setting& axis);
+
 /// Turns each polygon("plan.csv") of [shape] into the list of its corners.
 void inline_tables(std::vector<Setting>& settings, const std::string& deck_file,
                    const FileReader& read);

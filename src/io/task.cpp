@@ -114,6 +114,8 @@ InputError in_deck(const Task& task, const InputError& error) {
 }
 
 Task make_task(const Comm& comm, Deck deck) {
+  DataSet data = read_data(comm, deck.statement);
+  attach_data(data, deck.statement);
   Model model = build_model(deck.statement, comm);
   check_field_names(deck, model.problem);
   try {
@@ -122,7 +124,7 @@ Task make_task(const Comm& comm, Deck deck) {
                           deck.options.limits.memory);
     }
     Grid grid = output_grid(model.problem.domain, deck.output.grid);
-    return {std::move(deck), std::move(model), std::move(grid)};
+    return {std::move(deck), std::move(model), std::move(grid), std::move(data)};
   } catch (const InputError& error) {
     const auto setting = std::ranges::find(deck.settings, "output.grid", &Setting::key);
     throw InputError(setting->source, error.what());

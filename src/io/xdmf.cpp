@@ -37,9 +37,9 @@ std::vector<int> shown_axes(const Domain& domain, const Grid& grid) {
   return shown;
 }
 
-std::string xdmf_text(const Domain& domain, const Grid& grid, const std::string& file,
-                      const std::string& mesh, const std::vector<std::string>& datasets,
-                      std::optional<Index> cells) {
+std::string xdmf_text(const Domain& domain, const States& states, const Grid& grid,
+                      const std::string& file, const std::string& mesh,
+                      const std::vector<XdmfArray>& datasets, std::optional<Index> cells) {
   std::vector<Index> whole, start(domain.size(), 0), count(domain.size(), 1), extent;
   const std::vector<Index> stride = count;
   for (const auto& axis : grid.axes) whole.push_back(std::ssize(axis));
@@ -64,7 +64,13 @@ std::string xdmf_text(const Domain& domain, const Grid& grid, const std::string&
   <Geometry GeometryType="XYZ">{}</Geometry>
 )",
                                    time, topology, stored(file, mesh + "/points", points));
-    for (const std::string& name : datasets) {
+    const auto add = [&](const XdmfArray& array, int state) {
+      std::array slab{start, stride, count, whole};
+      for (int a = 0; a < std::ssize(states.axes) && array.by_state; ++a) {
+        const std::array<Index, 4> more{states.index(state, a), 1, 1,
+                                        std::ssize(states.axes[a].values)};
+        for (std::size_t k = 0; k < slab.size(); ++k) slab[k].push_back(more[k]);
+      }
       text += fmt::format(R"(  <Attribute Name="{}" AttributeType="Scalar" Center="Node">
     <DataItem ItemType="HyperSlab" Dimensions="{}" NumberType="Float" Precision="8">
       <DataItem Dimensions="3 {}" NumberType="Int" Format="XML">{} {} {}</DataItem>
@@ -72,8 +78,12 @@ std::string xdmf_text(const Domain& domain, const Grid& grid, const std::string&
     </DataItem>
   </Attribute>
 )",
-                          escape(name), spaced(extent), domain.size(), spaced(start),
-                          spaced(stride), spaced(count), stored(file, name, spaced(whole)));
+                          escape(array.by_state ? states.label(array.name, state) : array.name),
+                          spaced(extent), slab[0].size(), spaced(slab[0]), spaced(slab[1]),
+                          spaced(slab[2]), stored(file, array.name, spaced(slab[3])));
+    };
+    for (const XdmfArray& array : datasets) {
+      for (int state = 0; state < (array.by_state ? states.count() : 1); ++state) add(array, state);
     }
     return text + "</Grid>\n";
   };

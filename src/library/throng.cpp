@@ -22,18 +22,6 @@ Comm own_copy(MPI_Comm comm) {
   return Comm(comm).split(0);  // A copy, so that our messages cannot meet the caller's.
 }
 
-Matrix placed(const Domain& window, const std::vector<double>& points) {
-  const int axes = window.size();
-  if (points.size() % axes != 0) {
-    throw InputError(
-        fmt::format("{} numbers are not whole points on {} axes", points.size(), axes));
-  }
-  Matrix result(std::ssize(points) / axes, axes);
-  for (Index i = 0; i < result.rows(); ++i)
-    place(window, std::span(points).subspan(i * axes, axes), result.view().row_block({i, i + 1}));
-  return result;
-}
-
 }  // namespace
 
 struct Result::State {
@@ -69,18 +57,25 @@ std::string Result::status() const { return state_->stored.status; }
 std::string Result::message() const { return state_->stored.message; }
 double Result::error_estimate() const { return state_->stored.error_estimate; }
 
-std::vector<std::string> Result::axes() const {
-  std::vector<std::string> names;
-  for (const Axis& axis : state_->stored.window.axes) names.push_back(axis.name);
-  return names;
-}
+std::vector<std::string> Result::axes() const { return PointLayout(*state_->stored.form).names(); }
 
 std::vector<std::string> Result::fields() const {
   std::vector<std::string> names;
-  for (const Solution::NamedField& field : state_->stored.solution.fields) {
-    if (!field.hidden) names.push_back(field.name);
-  }
+  if (state_->stored.solution.fields.empty()) return names;
+  for (const Output& column : state_->stored.columns()) names.push_back(column.name);
   return names;
+}
+
+std::map<std::string, double> Result::report() const {
+  std::map<std::string, double> values;
+  for (const Outcome::Number& number : state_->stored.report) values[number.name] = number.value;
+  return values;
+}
+
+std::map<std::string, double> Result::report_errors() const {
+  std::map<std::string, double> errors;
+  for (const Outcome::Number& number : state_->stored.report) errors[number.name] = number.error;
+  return errors;
 }
 
 std::map<std::string, double> Result::constants() const {
@@ -96,14 +91,26 @@ std::vector<double> Result::evaluate(const std::string& field,
   const std::vector<std::string> names = fields();
   if (names.empty()) throw Divergence(message());
   const auto found = std::ranges::find(names, field);
-  Matrix at;
+  const StoredSolution& stored = state_->stored;
+  const PointLayout layout(*stored.form);
+  const std::size_t axes = layout.names().size();
+  std::vector<int> states(points.size() / axes);
+  Matrix at(std::ssize(states), stored.form->domain.size());
   state_->comm.agree([&] {
     if (found == names.end()) {
       throw InputError(cite(field) + " is not a field; the fields are " + join(names, ", "));
     }
-    at = placed(state_->stored.window, points);
+    if (points.size() % axes != 0)
+      throw InputError(
+          fmt::format("{} numbers are not whole points on {} axes", points.size(), axes));
+    for (Index i = 0; i < at.rows(); ++i)
+      states[i] =
+          layout.place(std::span(points).subspan(i * axes, axes), at.view().row_block({i, i + 1}));
   });
-  return state_->stored.solution.values(static_cast<int>(found - names.begin()), at);
+  const Output column = stored.columns()[found - names.begin()];
+  const Matrix values =
+      evaluate_outputs(Readout(*stored.form, stored.solution), {&column, 1}, at, states);
+  return {values.values().begin(), values.values().end()};
 }
 
 Run::Run(std::shared_ptr<const State> state, std::shared_ptr<Work> work)
@@ -152,13 +159,15 @@ Run Input::solve(MPI_Comm comm) const {
 
   const Outcome& outcome = work->outcome;
   StoredSolution stored{{},
-                        work->task.model.problem.domain,
+                        {work, &work->task.model.problem},
                         status_name(outcome.status),
                         outcome.message,
                         std::numeric_limits<double>::infinity()};
   if (has_result(outcome) && outcome.solution) {
     stored.solution = *outcome.solution;
+    stored.form = {work, &form_of(work->task.model.problem, stored.solution)};
     stored.error_estimate = outcome.error_estimate;
+    stored.report = outcome.report;
   }
   return {std::make_shared<Run::State>(Run::State{ranks, std::move(stored)}), std::move(work)};
 }

@@ -16,21 +16,23 @@ std::pair<std::string, std::string> kind_and_bounds(const Line& line) {
   return {keyword(text.substr(0, space)), trimmed(text.substr(space))};
 }
 
-AxisKind read_kind(const Line& line) {
-  const std::vector<std::string> kinds{"periodic", "interval", "open", "time"};
+/// Nothing, for states.
+std::optional<AxisKind> read_kind(const Line& line) {
+  const std::vector<std::string> kinds{"periodic", "interval", "open", "time", "states"};
   const std::string word = kind_and_bounds(line).first;
   const auto found = std::ranges::find(kinds, word);
   if (found == kinds.end()) {
     refuse(line, fmt::format("{} is not a kind of axis; write periodic, interval, open or time, "
-                             "then the two bounds{}",
+                             "then the two bounds; or states, then their values{}",
                              excerpt(word), did_you_mean(word, kinds)));
   }
+  if (word == "states") return std::nullopt;
   return static_cast<AxisKind>(found - kinds.begin());
 }
 
 /// The bounds part at a space outside parentheses, with no operator to bridge it. A sign bridges
 /// it only if a space follows too: "0 1 - a" and "-a -1" are both two bounds.
-std::pair<std::string, std::string> cut_bounds(const Line& line) {
+std::vector<std::string> cut_bounds(const Line& line) {
   const std::string text = kind_and_bounds(line).second;
   const auto is_one_of = [](char c, std::string_view set) {
     return set.find(c) != std::string_view::npos;
@@ -50,12 +52,13 @@ std::pair<std::string, std::string> cut_bounds(const Line& line) {
         is_one_of(text[next], "*/^") || (is_one_of(text[next], "+-") && text[next + 1] == ' ');
     if (!bridged) cuts.push_back(i);
   }
-  if (cuts.size() != 1) {
-    refuse(line,
-           "an axis takes a kind and two bounds, as in 'periodic 0 2*pi'; put a bound with "
-           "spaces in parentheses");
+  cuts.push_back(text.size());
+  std::vector<std::string> parts;
+  for (std::size_t first = 0; const std::size_t cut : cuts) {
+    parts.push_back(text.substr(first, cut - first));
+    first = cut;
   }
-  return {text.substr(0, cuts[0]), text.substr(cuts[0])};
+  return parts;
 }
 
 double read_bound(const Line& line, const std::string& text, Scope& scope) {
@@ -73,23 +76,63 @@ Domain read_axes(const Statement& statement) {
                      "the deck has no axes; add [domain] with a line such as 'x = periodic 0 1'");
   }
   Domain domain;
+  if (statement.domain.size() > max_axes)
+    refuse(statement.domain[max_axes], fmt::format("at most {} axes are allowed", max_axes));
   for (const Line& line : statement.domain) {
-    if (domain.size() == max_axes)
-      refuse(line, fmt::format("at most {} axes are allowed", max_axes));
-    const AxisKind kind = read_kind(line);
+    const std::optional<AxisKind> kind = read_kind(line);
+    if (!kind) continue;
     if (kind == AxisKind::time && domain.time_axis()) refuse(line, "only one axis may be time");
-    domain.axes.push_back({line.name, kind});
+    domain.axes.push_back({line.name, *kind});
   }
+  if (domain.axes.empty()) refuse(statement.domain[0], "states need another axis beside them");
   return domain;
+}
+
+States count_states(const Statement& statement) {
+  constexpr int most_states = 64;  // Each has fields and formulas of its own.
+  States states;
+  for (int position = 0; position < std::ssize(statement.domain); ++position) {
+    const Line& line = statement.domain[position];
+    if (read_kind(line)) continue;
+    if (!statement.game)
+      refuse(line, "states belong to a [game]; in a written-out system, give each its own fields");
+    const std::size_t count = cut_bounds(line).size();
+    if (count < 2)
+      refuse(line, "an axis of states takes two values or more, as in 'states 0.1 0.2'");
+    states.axes.push_back(
+        {line.name, std::vector<double>(std::min<std::size_t>(count, most_states + 1)), position});
+    if (states.count() > most_states)
+      refuse(line, fmt::format("a game may have at most {} states", most_states));
+  }
+  return states;
+}
+
+void read_states(const Statement& statement, Scope& scope, States& states) {
+  for (StateAxis& axis : states.axes) {
+    const Line& line = statement.domain[axis.position];
+    axis.values.clear();
+    for (const std::string& text : cut_bounds(line)) {
+      const double value = read_bound(line, text, scope);
+      if (!axis.values.empty() && axis.find(value))
+        refuse(line, fmt::format("the value {} is listed twice; the states must differ", value));
+      axis.values.push_back(value);
+    }
+  }
+  scope.set_states(states);
 }
 
 void read_bounds(const Statement& statement, Scope& scope, Domain& domain) {
   for (int a = 0; a < domain.size(); ++a) {
-    const Line& line = statement.domain[a];
-    const auto [low, high] = cut_bounds(line);
     Axis& axis = domain.axes[a];
-    axis.low = read_bound(line, low, scope);
-    axis.high = read_bound(line, high, scope);
+    const Line& line = axis_line(statement, axis.name);
+    const std::vector<std::string> bounds = cut_bounds(line);
+    if (bounds.size() != 2) {
+      refuse(line,
+             "an axis takes a kind and two bounds, as in 'periodic 0 2*pi'; put a bound with "
+             "spaces in parentheses");
+    }
+    axis.low = read_bound(line, bounds[0], scope);
+    axis.high = read_bound(line, bounds[1], scope);
     if (axis.low >= axis.high) {
       refuse(line, fmt::format("the lower bound {} must be below the upper bound {}", axis.low,
                                axis.high));

@@ -49,6 +49,7 @@ std::shared_ptr<const Geometry> make_box(const Domain& box) {
 
 Domain slice(Domain box, const Region& region) {
   if (region.face && region.face->end) box = box.at(*region.face->end);
+  for (const auto& [axis, value] : region.held) box = box.at(axis, value);
   const std::optional<int> time = box.time_axis();
   return region.time && time ? box.at(*time, *region.time) : box;
 }

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
+#include "game.hpp"
 #include "lines.hpp"
-#include "sections.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/shape/shape.hpp"
 
@@ -20,52 +20,61 @@ void refuse_mixed_forms(const Statement& statement) {
   if (statement.densities) refuse_beside_game(*statement.densities, "unknowns");
   for (const Line& line : statement.equations) refuse_beside_game(line, "equations");
   for (const Line& line : statement.boundary) refuse_beside_game(line, "boundary");
-  for (const Line& line : statement.constraints) refuse_beside_game(line, "constraints");
 }
 
-struct Assignment {
-  Unknown* unknown;
-  Expr value;
-};
-
-/// A line of [guess] or [exact].
-Assignment read_assignment(const Line& line, Scope& scope, Problem& problem) {
+/// A line of [guess] or [exact], which must name one of the outputs or the constants.
+Expr read_assignment(const Line& line, Scope& scope, const Problem& problem, int state) {
   std::vector<std::string> names;
-  for (std::vector<Unknown>* unknowns : {&problem.fields, &problem.constants}) {
-    for (Unknown& unknown : *unknowns) {
-      if (unknown.hidden) continue;
-      names.push_back(unknown.name);
-      if (unknown.name != line.name) continue;
-      const Expr value = scope.read_known(line);
-      if (unknowns == &problem.constants && !value.as_number()) {
-        refuse(line, "a constant takes one number, but this depends on the axes");
-      }
-      check_residual(line, value, scope, problem.domain);
-      return {&unknown, value};
-    }
+  names.reserve(problem.outputs.size());
+  for (const Output& output : problem.outputs) names.push_back(output.name);
+  for (const Unknown& constant : problem.constants) {
+    if (!constant.hidden) names.push_back(constant.name);
   }
-  const bool no_hbar = problem.has_game() && line.name == "Hbar";
-  refuse(line, "the problem has no unknown of this name" +
-                   (no_hbar ? "; only an ergodic game has Hbar" : did_you_mean(line.name, names)));
+  const auto index = static_cast<std::size_t>(std::ranges::find(names, line.name) - names.begin());
+  if (index == names.size()) {
+    const bool no_hbar = problem.has_game() && line.name == "Hbar" && problem.states.count() == 1;
+    refuse(line,
+           "the problem has no unknown of this name" +
+               (no_hbar ? "; only an ergodic game has Hbar" : did_you_mean(line.name, names)));
+  }
+  const Expr stated = scope.read_known(line);
+  if (index >= problem.outputs.size() && !stated.as_number())
+    refuse(line, "a constant takes one number, but this depends on the axes");
+  const auto price = [&](const Unknown& field) { return field.price && field.name == line.name; };
+  if (std::ranges::any_of(problem.fields, price) &&
+      ((stated.axes() & scope.space()) != 0 || scope.varies_by_state(stated)))
+    refuse(line, "a price is a function of time alone");
+  Expr value = scope.in_state(stated, state);
+  check_residual(line, value, scope, problem.domain);
+  return value;
 }
 
 void read_guesses(const Statement& statement, Scope& scope, Problem& problem) {
   require_distinct_names(statement.guess);
   for (const Line& line : statement.guess) {
-    const auto [unknown, value] = read_assignment(line, scope, problem);
-    unknown->guess = value;
-    if (!unknown->logarithmic) continue;
-    try {
-      unknown->guess = logarithm(value);
-      survey(unknown->guess, problem.domain);
-    } catch (const ExpressionError&) {
-      refuse(line, "with density = log, the guess must be positive everywhere");
+    read_assignment(line, scope, problem, 0);
+    int state = 0;
+    for (std::vector<Unknown>* unknowns : {&problem.fields, &problem.constants}) {
+      for (Unknown& unknown : *unknowns) {
+        if (unknown.hidden || unknown.reported_name() != line.name) continue;
+        while (unknown.name != line.name && unknown.name != problem.states.label(line.name, state))
+          ++state;
+        unknown.guess = read_assignment(line, scope, problem, state);
+        if (!unknown.logarithmic) continue;
+        try {
+          unknown.guess = logarithm(unknown.guess);
+          survey(unknown.guess, problem.domain);
+        } catch (const ExpressionError&) {
+          refuse(line, "with density = log, the guess must be positive everywhere");
+        }
+      }
     }
   }
 }
 
 void read_geometry(const Statement& statement, Scope& scope, Problem& problem) {
   read_bounds(statement, scope, problem.domain);
+  read_states(statement, scope, problem.states);
   problem.warnings = read_shape(statement.shape, scope, problem.domain);
   problem.geometry = problem.window = make_geometry(problem.domain);
   scope.domain_is_complete();
@@ -85,16 +94,35 @@ void flag_pieces(Problem& problem) {
                   pieces));
 }
 
-Model build(const Statement& statement, const std::optional<Comm>& comm) {
+/// A fault of the smooth form that a grid does not mind.
+struct Rough : InputError {
+  explicit Rough(const InputError& fault) : InputError(fault) {}
+};
+
+void read_game(const Statement& statement, Form form, Scope& scope, Problem& problem) {
+  refuse_mixed_forms(statement);
+  if (form == Form::grid) scope.nonlocal().defer(problem.reductions, false);
+  Cast cast = declare_game(statement.game.value(), form, scope, problem);
+  read_geometry(statement, scope, problem);
+  if (form == Form::grid && problem.domain.shape)
+    refuse(statement.shape[0], "a grid takes boxes only");
+  try {
+    read_walls(cast, scope, problem.domain);
+    derive_game(cast, statement, scope, problem);
+  } catch (const InputError& fault) {
+    if (form == Form::smooth && scope.nonlocal().wants_grid()) throw Rough(fault);
+    throw;
+  }
+}
+
+Model build(const Statement& statement, Form form, const std::optional<Comm>& comm) {
   Model model;
   Problem& problem = model.problem;
   problem.domain = read_axes(statement);
-  Scope scope(statement, problem.domain, comm);
+  problem.states = count_states(statement);
+  Scope scope(statement, problem.domain, comm, problem.states);
   if (statement.game) {
-    refuse_mixed_forms(statement);
-    declare_game(*statement.game, scope, problem);
-    read_geometry(statement, scope, problem);
-    derive_game(*statement.game, scope, problem);
+    read_game(statement, form, scope, problem);
   } else {
     declare_system(statement, scope, problem);
     read_geometry(statement, scope, problem);
@@ -103,21 +131,63 @@ Model build(const Statement& statement, const std::optional<Comm>& comm) {
   // Taken now, since what follows does not bear on the solution.
   problem.data_error = scope.nonlocal().ledger().error();
   problem.definitions = scope.definitions();
+  for (const Datum& datum : statement.data) {
+    if (datum.error > 0) problem.inherited.emplace_back(datum.line.name, datum.error);
+  }
 
   read_guesses(statement, scope, problem);
   if (!statement.game) guess_from_conditions(statement, scope, problem);
-  scope.nonlocal().reveal(problem);
-  if (!statement.game) check_system(statement, problem);
-  flag_pieces(problem);
-  find_layers(problem);
-  guard_poles(scope, problem);
+  if (form == Form::smooth) {
+    scope.nonlocal().reveal(problem);
+    if (!statement.game) check_system(statement, problem);
+    flag_pieces(problem);
+    find_layers(problem);
+    problem.gaussian = problem.inviscid() && closes_among_parabolas(problem);
+    guard_poles(scope, problem);
+  }
 
   require_distinct_names(statement.exact);
   for (const Line& line : statement.exact) {
-    model.exact.push_back({line.name, read_assignment(line, scope, problem).value});
+    for (int k = 0; k < problem.states.count(); ++k)
+      model.exact.push_back({line.name, read_assignment(line, scope, problem, k), k});
   }
+  read_reports(statement, scope, problem);
   for (const std::string& name : statement.must_use) scope.require_used(name);
   scope.check_unused();
+  return model;
+}
+
+/// Builds the grid form at the first call.
+auto grid_form_of(const Statement& statement, const std::optional<Comm>& comm) {
+  struct Kept {
+    std::optional<Problem> problem;
+    std::string obstacle;
+  };
+  return
+      [statement, comm, kept = std::make_shared<Kept>()](std::string* obstacle) -> const Problem* {
+        try {
+          if (!kept->problem && kept->obstacle.empty())
+            kept->problem = build(statement, Form::grid, comm).problem;
+        } catch (const InputError& fault) {
+          kept->obstacle = fault.cause();
+        }
+        if (obstacle != nullptr) *obstacle = kept->obstacle;
+        return kept->problem ? &*kept->problem : nullptr;
+      };
+}
+
+/// The game on a grid alone. Where that has no place either, the first fault says more.
+Model build_rough(const Statement& statement, const Rough& fault, const std::optional<Comm>& comm) {
+  const GameStatement& game = statement.game.value();
+  const bool stops = game.stopping_cost || game.stopping_reward;
+  if (!statement.shape.empty() || (game.terminal_density && game.hamiltonian && !stops)) {
+    throw InputError(std::string(fault.what()) +
+                     (game.hamiltonian && !stops
+                          ? ""
+                          : "; only the fd route solves that, and it takes no shape"));
+  }
+  Model model = build(statement, Form::grid, comm);
+  model.problem.process.value().reason = fault.cause();
   return model;
 }
 
@@ -131,7 +201,7 @@ std::shared_ptr<const Problem> build_other_form(Statement statement, const Probl
   statement.game->density =
       Line{"density", problem.logarithmic() ? "plain" : "log", statement.game->source};
   try {
-    return std::make_shared<Problem>(build(statement, comm).problem);
+    return std::make_shared<Problem>(build(statement, Form::smooth, comm).problem);
   } catch (const InputError&) {
     return nullptr;  // The density vanishes somewhere.
   }
@@ -159,9 +229,14 @@ Expr logarithm(const Expr& f) {
 
 Model build_model(const Statement& statement, const std::optional<Comm>& comm) {
   try {
-    Model model = build(statement, comm);
-    model.problem.other_form = build_other_form(statement, model.problem, comm);
-    return model;
+    try {
+      Model model = build(statement, Form::smooth, comm);
+      model.problem.other_form = build_other_form(statement, model.problem, comm);
+      if (statement.game) model.problem.grid_form = grid_form_of(statement, comm);
+      return model;
+    } catch (const Rough& fault) {
+      return build_rough(statement, fault, comm);
+    }
   } catch (const ExpressionError& error) {
     throw InputError(Source{statement.file}, error.what());
   }

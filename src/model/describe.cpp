@@ -35,17 +35,27 @@ class Description {
     domain();
     if (problem_.domain.shape) shape(*problem_.domain.shape);
     definitions();
+    if (problem_.process) return out_ + players(*problem_.process);
     unknowns();
     for (const Equation& e : problem_.equations) line("equations", e.name, equality(e.residual));
     for (int f = 0; f < std::ssize(problem_.fields); ++f) {
       const Unknown& field = problem_.fields[f];
-      if (field.axes == all_axes) continue;
+      if (field.axes == all_axes || field.price) continue;
+      const auto own = std::ranges::find(problem_.constraints, field.name, &Constraint::name);
       line("equations", field.name,
-           fmt::format("{} = integral({})", field.name, show(field.meaning)));
+           fmt::format("{} = integral({})", field.name, held(show(field.meaning), *own)));
     }
     for (const Condition& c : problem_.conditions) condition(c);
     for (const Constraint& c : problem_.constraints) {
-      if (c.when || !problem_.domain.time_axis()) constraint(c);
+      const std::optional<int> time = problem_.domain.time_axis();
+      const bool defines = std::ranges::count(problem_.fields, c.name, &Unknown::name) > 0 &&
+                           std::ranges::find(problem_.fields, c.name, &Unknown::name)->hidden;
+      if (c.when || !time || c.held.contains(*time) || !defines) constraint(c);
+    }
+    for (const Output& output : problem_.outputs) {
+      for (int k = 0; k < std::ssize(output.values) && output.control; ++k)
+        out_ += fmt::format("# The best {} = {}\n", problem_.states.label(output.name, k),
+                            show(output.values[k]));
     }
     guesses(problem_.fields, notation_.fields);
     guesses(problem_.constants, notation_.constants);
@@ -64,6 +74,76 @@ class Description {
     return text(substitute(e, stated), notation_, longest_line);
   }
   [[nodiscard]] std::string equality(const Expr& e) const { return show(unguarded(e)) + " = 0"; }
+
+  [[nodiscard]] std::string held(std::string inner, const Constraint& c) const {
+    for (const auto& [axis, value] : c.held)
+      inner += fmt::format(", {}, {}", notation_.axes[axis], value);
+    return c.held.empty() ? inner : "at(" + inner + ")";
+  }
+
+  /// A game for grids has no equations to write out.
+  std::string players(const Process& process) {
+    for (int j = 0; j < std::ssize(problem_.reductions); ++j) name_reduction(j);
+    std::string text = "\n# The fd route solves this game, since " + process.reason + ".\n";
+    for (int k = 0; k < std::ssize(process.states); ++k) {
+      const Process::State& state = process.states[k];
+      const auto add = [&](const std::string& name, const Expr& value) {
+        const Expr in_u =
+            substitute(value, [&](const Expr& leaf) { return slopes(process, k, leaf); });
+        text += fmt::format("#   {} = {}\n", name, show(in_u));
+      };
+      text += "#";
+      for (int a = 0; a < std::ssize(problem_.states.axes); ++a)
+        text += fmt::format(" {} = {}:", problem_.states.axes[a].name, problem_.states.value(k, a));
+      text += "\n";
+      add(process.sense > 0 ? "running cost" : "reward", process.sense * state.cost);
+      for (int a = 0; a < problem_.domain.size(); ++a) {
+        if (!state.drift[a].is_zero()) add("drift along " + notation_.axes[a], state.drift[a]);
+        if (!state.viscosity[a].is_zero())
+          add("viscosity along " + notation_.axes[a], state.viscosity[a]);
+      }
+      for (const auto& [to, rate] : state.switches)
+        add(fmt::format("rate to state {}", to + 1), rate);
+      for (const Control& control : state.controls) {
+        if (control.best) {
+          add("best " + control.name, control.clipped(*control.best));
+        } else {
+          text += "#   best " + control.name + ": found by a search at each point\n";
+        }
+      }
+    }
+    for (const auto& [name, residual] : process.markets)
+      text += fmt::format("# {}: {} = 0\n", name, show(residual));
+    return text;
+  }
+
+  /// What a player in state k looks at, in terms of u.
+  [[nodiscard]] Expr slopes(const Process& process, int k, const Expr& leaf) const {
+    const auto value = [&](int state) {
+      return Expr::field(process.states[state].value, problem_.domain.size());
+    };
+    for (int a = 0; a < problem_.domain.size(); ++a) {
+      if (leaf == momentum_leaf(a)) return process.sense * derivative(value(k), a);
+    }
+    for (const auto& [to, rate] : process.states[k].switches) {
+      if (leaf == gain_leaf(to)) return process.sense * (value(to) - value(k));
+    }
+    return leaf;
+  }
+
+  void name_reduction(int number) {
+    const Reduction& reduction = problem_.reductions[number];
+    std::string name = show(reduction.argument);
+    std::string along;
+    for (int a = 0; a < problem_.domain.size(); ++a)
+      along += (reduction.integrated & only(a)) != 0 ? ", " + notation_.axes[a] : "";
+    if (!along.empty()) name = "integral(" + name + along + ")";
+    name = reduction.atom       ? "atom(" + problem_.domain.text(*reduction.atom) + ")"
+           : reduction.smoother ? reduction.smoother->text(name)
+                                : held(name, {.held = reduction.held});
+    notation_.abbreviations.emplace(Expr::field(Reduction::first + number, problem_.domain.size()),
+                                    name);
+  }
 
   void domain() {
     constexpr std::array kinds{"periodic", "interval", "open", "time"};
@@ -151,8 +231,8 @@ class Description {
       integrand = c.mean.operands()[1 - k];
     }
     line("constraints", c.name,
-         fmt::format("{}integral({}) = {}", when, show(integrand / problem_.domain.volume()),
-                     show(-outside)));
+         fmt::format("{}integral({}) = {}", when,
+                     held(show(integrand / problem_.domain.volume()), c), show(-outside)));
   }
 
   void guesses(const std::vector<Unknown>& unknowns, const std::vector<std::string>& names) {

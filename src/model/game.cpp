@@ -1,73 +1,38 @@
 #include "game.hpp"
 
-#include <fmt/format.h>
-
+#include "inverse.hpp"
 #include "lines.hpp"
 #include "throng/expr/calculus.hpp"
 
 namespace throng {
-namespace {
 
-bool solves_for_logarithm(const GameStatement& statement) {
-  if (!statement.density) return false;
-  const std::string word = keyword(statement.density->text);
-  if (word != "plain" && word != "log") {
-    refuse(*statement.density, fmt::format("write plain or log, not {}", excerpt(word)));
-  }
-  return word == "log";
-}
-
-/// Whether e reads the momenta at the point itself.
-bool holds_momenta(const Expr& e) {
-  return std::ranges::any_of(probes(e), [](const Expr& leaf) {
-    const Probe& probe = *leaf.as_probe();
-    return probe.field == value_field && probe.filter.local() && probe.order() > 0;
-  });
-}
-
-}  // namespace
-
-void declare_game(const GameStatement& statement, Scope& scope, Problem& problem) {
-  const Line section{"", "", statement.source};
-  if (scope.space() == 0) refuse(section, "a game needs an axis of space; add one to [domain]");
-  const bool logarithmic = solves_for_logarithm(statement);
-  problem.fields = {{"u"}, {"m", false, logarithmic}};
-  const Expr u = scope.nonlocal().field(value_field);
-  const Expr density = scope.nonlocal().field(density_field);
-  scope.declare(section, "u", "the value function of [game]", u);
-  scope.declare(section, "m", "the density of [game]", logarithmic ? exp(density) : density);
-  scope.declare(section, "Hbar", "the ergodic constant that [game] adds by itself", std::nullopt);
-  Expr squared;
-  for (const int a : members(scope.space(), problem.domain)) {
-    const Expr p = derivative(u, a);
-    scope.declare(section, "p_" + problem.domain[a].name, "a momentum of [game]", p);
-    squared += p * p;
-  }
-  scope.declare(section, "p_squared", "the squared momentum of [game]", squared);
-}
-
-void derive_game(const GameStatement& statement, Scope& scope, Problem& problem) {
-  GameBuilder(statement, scope, problem).build();
-}
-
-GameBuilder::GameBuilder(const GameStatement& statement, Scope& scope, Problem& problem)
-    : statement_(statement),
+GameBuilder::GameBuilder(const Cast& cast, int state, Scope& scope, Problem& problem)
+    : cast_(cast),
+      statement_(cast.statement),
+      state_(state),
       scope_(scope),
       problem_(problem),
       domain_(problem.domain),
-      section_{"", "", statement.source},
+      section_{"", "", statement_.source},
+      payoff_(statement_.hamiltonian.value_or(
+          statement_.running_cost.value_or(statement_.reward.value_or(section_)))),
       space_(members(scope.space(), domain_)),
-      logarithmic_(problem.fields[density_field].logarithmic),
-      u_(scope.nonlocal().field(value_field)),
-      density_(scope.nonlocal().field(density_field)),
-      m_(logarithmic_ ? exp(density_) : density_) {}
+      smooth_(cast.form == Form::smooth),
+      logarithmic_(problem.logarithmic()),
+      terms_{2 * state, 2 * state + 1},
+      u_(scope.nonlocal().field(terms_.value)),
+      density_(scope.nonlocal().field(terms_.density)),
+      m_(logarithmic_ ? exp(density_) : density_),
+      crowd_{.density = terms_.density, .exits = cast.exits},
+      game_{.value = terms_.value, .sense = cast.sense} {}
 
-void GameBuilder::build() {
-  read_terms();
-  read_walls();
-  const auto time = domain_.time_axis();
-  game_.ergodic = !time && game_.discount.is_zero() && exits_.empty();
-  on_line(statement_.hamiltonian.value_or(section_), [&] {
+void GameBuilder::build(const Company& company, const Expr& switched) {
+  scope_.enter(state_);
+  company_ = company;
+  game_.ergodic = company.ergodic_constant.has_value();
+  on_line(payoff_, [&] {
+    state_smooth_terms(switched);
+    if (!smooth_) return;
     add_equations();
     for (const Face& wall : domain_.shape ? walls_of(domain_) : std::vector<Face>()) add_wall(wall);
     for (const int a : domain_.shape ? std::vector<int>() : space_) {
@@ -77,110 +42,116 @@ void GameBuilder::build() {
       }
     }
   });
+  const auto time = domain_.time_axis();
   on_line(section_, [&] { time ? add_horizon(*time) : add_stationary(); });
   if (domain_.has(AxisKind::open)) on_line(section_, [&] { look_beyond_windows(); });
-  crowd_.exits = exits_;
   crowd_.game = game_;
   problem_.populations.push_back(crowd_);
 }
 
-void GameBuilder::read_terms() {
-  if (!statement_.hamiltonian) {
-    refuse(section_, "[game] has no Hamiltonian; add a line such as 'hamiltonian = p_squared/2'");
-  }
-  read_viscosity();
-  read_discount();
-  game_.hamiltonian = read_term(statement_.hamiltonian);
-  check_hamiltonian(*statement_.hamiltonian);
-  game_.coupling = read_term(statement_.coupling);
-  crowd_.source = read_term(statement_.running_source);
-  if (holds_momenta(game_.coupling)) {
-    problem_.warnings.emplace_back(
-        "the coupling depends on the momenta, but only the Hamiltonian gives the players' drift; "
-        "move that term into the Hamiltonian if it should steer them");
-  }
+Expr GameBuilder::as_fields(const Expr& e) const {
+  ExprMap<Expr> meaning;
+  for (const int a : space_) meaning[momentum_leaf(a)] = cast_.sense * derivative(u_, a);
+  for (const auto& [to, rate] : terms_.switches)
+    meaning[gain_leaf(to)] = cast_.sense * (scope_.nonlocal().field(2 * to) - u_);
+  return scope_.nonlocal().chosen(substitute(
+      e, [&](const Expr& leaf) { return meaning.contains(leaf) ? meaning.at(leaf) : leaf; }));
 }
 
-Expr GameBuilder::read_term(const std::optional<Line>& line) {
-  if (!line) return 0;
-  Expr term = scope_.read(*line);
-  check_residual(*line, term, scope_, domain_);
-  return term;
-}
-
-void GameBuilder::read_viscosity() {
-  crowd_.inviscid = true;
-  if (!statement_.viscosity) return;
-  const Line& line = *statement_.viscosity;
-  const Expr nu = scope_.read_known(line);
-  const Survey seen = on_line(line, [&] { return survey(nu, domain_); });
-  if (seen.negative()) {
-    refuse(line, fmt::format("the viscosity is negative ({:.3g}{}); it is sigma^2/2, so it must "
-                             "be at least 0",
-                             seen.low, nu.axes() != 0 ? " at " + seen.lowest_point : ""));
-  }
-  for (const int a : members(nu.axes() & scope_.space(), domain_)) {
-    // Fokker-Planck takes two derivatives of nu; a kink is this line's fault.
-    on_line(line, [&] { return scope_.differentiate(scope_.differentiate(nu, a), a); });
-  }
-  crowd_.viscosity = nu;
-  crowd_.inviscid = seen.high == 0;
-  nu_ = crowd_.inviscid ? nu : nu + add_parameter(problem_, "viscosity", seen.mean);
-}
-
-void GameBuilder::read_discount() {
-  if (!statement_.discount) return;
-  const Line& line = *statement_.discount;
-  game_.discount = scope_.read_known(line);
-  const Survey seen = on_line(line, [&] { return survey(game_.discount, domain_); });
-  if (seen.negative() && !domain_.time_axis()) {
-    refuse(line, "a negative discount makes the cost of a stationary game infinite; use 0 or more");
-  }
-}
-
-void GameBuilder::check_hamiltonian(const Line& line) {
-  const auto time = domain_.time_axis();
-  for (const Expr& leaf : probes(game_.hamiltonian)) {
-    const Probe& probe = *leaf.as_probe();
-    if (probe.field != value_field || !probe.filter.local()) continue;
-    if (probe.order() > 1 || (time && probe.orders[*time] > 0)) {
-      refuse(line,
-             "a Hamiltonian may hold only first derivatives of u in space; put a Laplacian "
-             "in viscosity, or write the system out in [equations]");
+void GameBuilder::choose(std::map<int, Expr>& formulas) {
+  Nonlocal& nonlocal = scope_.nonlocal();
+  for (const Control& control : terms_.controls) {
+    const Expr slope = partial(terms_.objective(), control.leaf);
+    if (control.shape != Control::Shape::convex ||
+        (!control.best && std::ranges::count(nodes(slope), Op::sign, &Expr::op) > 0)) {
+      nonlocal.call_for_grid();
+      refuse(payoff_, "the best " + control.name +
+                          " may jump, since its cost is not smooth and strictly convex");
     }
+    Expr& choice = formulas[control.leaf.as_probe()->field];
+    if (control.best) {
+      choice = as_fields(with_bare_poles(*control.best));
+      continue;
+    }
+    choice = nonlocal.field(static_cast<int>(problem_.fields.size()));
+    const Expr start = control.low && control.high ? (*control.low + *control.high) / 2
+                       : control.low               ? *control.low + 1
+                                                   : control.high.value_or(1) - 1;
+    problem_.fields.push_back({.name = problem_.states.label(control.name, state_),
+                               .guess = start.is_known() ? start : 1,
+                               .family = control.name});
+  }
+}
+
+/// The grid form uses them only to describe the game, and to look beyond its windows.
+void GameBuilder::state_smooth_terms(const Expr& switched) {
+  Nonlocal& nonlocal = scope_.nonlocal();
+  game_.coupling = nonlocal.chosen(game_.coupling);
+  crowd_.source = nonlocal.chosen(terms_.source + switched);
+  crowd_.drift.resize(domain_.size());
+  if (statement_.hamiltonian) {
+    game_.hamiltonian = nonlocal.chosen(game_.hamiltonian);
+    for (const int a : space_)
+      crowd_.drift[a] = -partial(scope_.charge(game_.hamiltonian), derivative(u_, a));
+    for (const auto& [to, rate] : terms_.switches)
+      game_.hamiltonian -= as_fields(rate * gain_leaf(to));
+  } else {
+    Process::State uncoupled = terms_;
+    uncoupled.cost = cast_.sense * stated_[0].first;
+    game_.hamiltonian = -cast_.sense * as_fields(scope_.charge(uncoupled.objective()));
+    for (const int a : space_) crowd_.drift[a] = as_fields(terms_.drift[a]);
+  }
+  for (const auto& [to, rate] : terms_.switches) {
+    if (smooth_ && !rate.is_known())
+      problem_.requirements.push_back(
+          {as_fields(rate), "a rate of switching is negative at the solution"});
+  }
+  for (const Control& control : smooth_ ? terms_.controls : std::vector<Control>()) {
+    if (control.low || control.high)
+      problem_.ranges.push_back(
+          {as_fields(control.leaf), as_fields(control.clipped(control.leaf))});
   }
 }
 
 Expr GameBuilder::flux(int axis) const {
   const Expr& drift = crowd_.drift[axis];
-  if (logarithmic_) return derivative(nu_, axis) + nu_ * derivative(density_, axis) - drift;
-  return derivative(nu_ * m_, axis) - m_ * drift;
+  const Expr& nu = nu_[axis];
+  if (logarithmic_) return derivative(nu, axis) + nu * derivative(density_, axis) - drift;
+  return derivative(nu * m_, axis) - m_ * drift;
 }
 
 void GameBuilder::add_equations() {
-  crowd_.drift.resize(domain_.size());
-  Expr laplacian;
+  nu_ = terms_.viscosity;
+  std::vector<std::pair<Expr, Expr>> laplacians;  // Axes with the same viscosity share one.
   Expr divergence;
   for (const int a : space_) {
-    const Expr p = derivative(u_, a);
-    crowd_.drift[a] = -partial(scope_.charge(game_.hamiltonian), p);
-    laplacian += derivative(p, a);
+    if (problem_.viscosity() > 0)
+      nu_[a] += viscosities_[a] / problem_.viscosity() * problem_.departure("viscosity");
+    auto shared = std::ranges::find(laplacians, nu_[a], &std::pair<Expr, Expr>::first);
+    if (shared == laplacians.end()) shared = laplacians.insert(shared, {nu_[a], 0});
+    shared->second += derivative(derivative(u_, a), a);
     const Expr j = flux(a);
     divergence += scope_.differentiate(j, a);
     if (logarithmic_) divergence += j * derivative(density_, a);
   }
-  Expr hjb = game_.discount * u_ - nu_ * laplacian + game_.hamiltonian - game_.coupling;
+  Expr hjb = game_.discount * u_;
+  for (const auto& [nu, laplacian] : laplacians) hjb -= nu * laplacian;
+  hjb = hjb + game_.hamiltonian - game_.coupling;
   Expr fokker_planck = -divergence - (logarithmic_ ? crowd_.source / m_ : crowd_.source);
   if (const auto time = domain_.time_axis()) {
     hjb -= derivative(u_, *time);
     fokker_planck += derivative(density_, *time);
   }
-  if (game_.ergodic) {
-    problem_.constants.push_back({"Hbar"});
-    hjb -= Expr::constant(0);
+  hjb -= cast_.sense * company_.ergodic_constant.value_or(0);
+  const States& states = problem_.states;
+  for (const Control& control : terms_.controls) {
+    if (!control.best)
+      problem_.equations.push_back({states.label("best_" + control.name, state_),
+                                    as_fields(partial(terms_.objective(), control.leaf))});
   }
-  problem_.equations = {{"hjb", hjb}, {"fokker_planck", fokker_planck}};
-  check_residual(statement_.hamiltonian.value_or(section_), fokker_planck, scope_, domain_);
+  problem_.equations.push_back({states.label("hjb", state_), hjb});
+  problem_.equations.push_back({states.label("fokker_planck", state_), fokker_planck});
+  check_residual(payoff_, fokker_planck, scope_, domain_);
 }
 
 }  // namespace throng

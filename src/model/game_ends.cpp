@@ -19,8 +19,8 @@ constexpr double mass_tolerance = 1e-6;
 /// An open window cuts off the tails, which need not weigh the same at two times.
 constexpr double window_tolerance = 1e-3;
 
-bool reads_value_locally(const Expr& e) {
-  return std::ranges::any_of(probes(e), [](const Expr& leaf) {
+bool reads_value_locally(const Expr& e, int value_field) {
+  return std::ranges::any_of(probes(e), [&](const Expr& leaf) {
     return leaf.as_probe()->field == value_field && leaf.as_probe()->filter.local();
   });
 }
@@ -46,6 +46,10 @@ Expr resting_density(const Domain& domain) {
 GameBuilder::Density GameBuilder::read_density(const Line& line, End face) {
   return on_line(line, [&] {
     const Expr value = pin(scope_.read_known(line), face.axis, domain_.coordinate(face));
+    if (smooth_ && find_measure(value)) {
+      scope_.nonlocal().call_for_grid();
+      refuse(line, "this density may have atoms");
+    }
     const Domain slice = domain_.at(face);
     const Survey seen = survey(value, slice);
     if (seen.negative()) {
@@ -59,13 +63,18 @@ GameBuilder::Density GameBuilder::read_density(const Line& line, End face) {
       refuse(line,
              "this density vanishes in places, where log m is not finite; use density = plain");
     }
-    const Integral mass = integrate(value, scope_.space(), domain_, scope_.nonlocal().ledger());
+    const Integral mass =
+        find_measure(value) ? Integral{scope_.nonlocal().integral(value).as_number().value_or(0)}
+                            : integrate(value, scope_.space(), domain_, scope_.nonlocal().ledger());
+    // With rates, only the mass in all states is known.
+    if (!statement_.rates.empty()) return Density{value, unknown, mass.value, mass.error};
     if (mass.value <= 0) refuse(line, "this density has no mass inside the domain");
     if (std::abs(mass.value - 1) > mass_tolerance + 10 * mass.error) {
-      problem_.warnings.push_back(
-          fmt::format("{} has mass {:.7g}, not 1, and is used as it stands; to normalise it, write "
-                      "f/integral(f)",
-                      face.high ? "terminal_density" : "initial_density", mass.value));
+      problem_.warnings.push_back(fmt::format(
+          "{} has mass {:.7g}, not 1, and is used as it stands; to normalise it, write "
+          "f/integral(f{})",
+          problem_.states.label(face.high ? "terminal_density" : "initial_density", state_),
+          mass.value, problem_.states.count() > 1 ? ", AXES OF SPACE" : ""));
     }
     return Density{value, unknown, mass.value, mass.error};
   });
@@ -75,7 +84,7 @@ void GameBuilder::add_horizon(int time) {
   if (!statement_.initial_density) {
     refuse(section_, "a game with a time axis needs initial_density; add it to [game]");
   }
-  const auto& cost = statement_.terminal_cost;
+  const auto& cost = cast_.sense > 0 ? statement_.terminal_cost : statement_.terminal_reward;
   const auto& target = statement_.terminal_density;
   if (cost && target) {
     refuse(*target,
@@ -83,20 +92,20 @@ void GameBuilder::add_horizon(int time) {
            "cost is part of the answer");
   }
   const Density initial = read_density(*statement_.initial_density, {time, false});
-  game_.initial_density = initial.value;
-  game_.initial_mass = initial.mass;
+  terms_.initial_density = game_.initial_density = initial.value;
+  terms_.initial_mass = game_.initial_mass = initial.mass;
   check_corner(initial.value, *statement_.initial_density, {time, false});
   add_condition("initial_density", {time, false}, density_ - initial.unknown);
-  problem_.fields[density_field].guess = initial.unknown;
+  problem_.fields[terms_.density].guess = initial.unknown;
   if (cost) return add_terminal_cost(*cost, {time, true});
   if (target) return add_planning(*target, initial, {time, true});
-  refuse(section_,
-         "a game with a time axis needs terminal_cost or terminal_density; for none, "
-         "write 'terminal_cost = 0'");
+  refuse(section_, fmt::format("a game with a time axis needs {0} or terminal_density; for none, "
+                               "write '{0} = 0'",
+                               cast_.sense > 0 ? "terminal_cost" : "terminal_reward"));
 }
 
 void GameBuilder::check_corner(const Expr& data, const Line& line, End end) {
-  for (const Face& exit : exits_) {
+  for (const Face& exit : cast_.exits) {
     const double edge = survey(data, domain_, exit).magnitude();
     const double share = edge / survey(data, domain_).magnitude();
     if (!(share > 1e-6)) continue;
@@ -109,26 +118,33 @@ void GameBuilder::check_corner(const Expr& data, const Line& line, End end) {
 
 void GameBuilder::add_terminal_cost(const Line& line, End last) {
   const Expr cost = pin(scope_.read(line), last.axis, domain_.coordinate(last));
-  if (reads_value_locally(cost)) {
-    refuse(line, "the terminal cost may depend on m, but not on u or its momenta");
+  const auto chosen = [&](const Control& c) { return holds(cost, c.leaf); };
+  if (reads_value_locally(cost, terms_.value) || std::ranges::any_of(terms_.controls, chosen)) {
+    refuse(line,
+           "the terminal cost may depend on m, but not on u or its momenta, nor on a control");
   }
   check_residual(line, cost, scope_, domain_, face_at(domain_, last));
   game_.terminal_cost = cost;
+  terms_.terminal_cost = cast_.sense * cost;
   add_condition("terminal_cost", last, u_ - cost);
   if (!cost.is_known()) return;
-  problem_.fields[value_field].guess = cost;
+  problem_.fields[terms_.value].guess = cost;
   check_corner(cost, line, last);
 }
 
 void GameBuilder::add_planning(const Line& line, const Density& initial, End last) {
+  if (!smooth_)
+    refuse(line,
+           "a grid marches u back from a terminal_cost, which a planning problem does not have");
+  if (company_.size > 1) refuse(line, "planning takes separate populations only, with no rates");
   const Density terminal = read_density(line, last);
   game_.terminal_density = terminal.value;
   add_condition("terminal_density", last, density_ - terminal.unknown);
   const Axis& time = domain_[last.axis];
   const Expr progress = (Expr::coordinate(last.axis) - time.low) / time.length();
-  problem_.fields[density_field].guess =
+  problem_.fields[terms_.density].guess =
       initial.unknown + progress * (terminal.unknown - initial.unknown);
-  if (!exits_.empty()) return;  // Mass may leave, and u = 0 at the exit fixes the constant.
+  if (!cast_.exits.empty()) return;  // Mass may leave, and u = 0 at the exit fixes the constant.
 
   if ((game_.discount.axes() & scope_.space()) != 0) {
     refuse(statement_.discount.value_or(line),
@@ -139,20 +155,20 @@ void GameBuilder::add_planning(const Line& line, const Density& initial, End las
   check_planning_masses(line, initial, terminal);
   Nonlocal& nonlocal = scope_.nonlocal();
   problem_.constraints.push_back(
-      nonlocal.constraint("gauge", nonlocal.integral(terminal.value * u_), last));
+      nonlocal.constraint("gauge" + company_.suffix, nonlocal.integral(terminal.value * u_), last));
 }
 
 void GameBuilder::check_planning_masses(const Line& line, const Density& initial,
                                         const Density& terminal) {
-  if (!crowd_.source.is_known()) return;
-  const Integral added = integrate(crowd_.source, u_.axes(), domain_, scope_.nonlocal().ledger());
+  if (!terms_.source.is_known()) return;
+  const Integral added = integrate(terms_.source, u_.axes(), domain_, scope_.nonlocal().ledger());
   const double size = std::max(initial.mass, terminal.mass);
   const double gap = std::abs(initial.mass + added.value - terminal.mass) -
                      10 * (initial.mass_error + added.error + terminal.mass_error);
   if (gap <= mass_tolerance * size) return;
   const std::string masses = fmt::format(
       "the initial mass is {:.8g}{} and the terminal mass is {:.8g}", initial.mass,
-      crowd_.source.is_zero() ? "" : fmt::format(", the source adds {:.8g},", added.value),
+      terms_.source.is_zero() ? "" : fmt::format(", the source adds {:.8g},", added.value),
       terminal.mass);
   if (!domain_.has(AxisKind::open) || gap > window_tolerance * size) {
     refuse(line, fmt::format("planning conserves mass, but {}; normalise each density as "
@@ -163,10 +179,9 @@ void GameBuilder::check_planning_masses(const Line& line, const Density& initial
 }
 
 void GameBuilder::require_gauge_freedom(const std::string& kind) const {
-  for (const auto& [term, line] : {std::pair(game_.hamiltonian, statement_.hamiltonian),
-                                   std::pair(game_.coupling, statement_.coupling)}) {
+  for (const auto& [term, line] : stated_) {
     if (!holds(term, u_)) continue;
-    refuse(line.value_or(section_),
+    refuse(line,
            fmt::format("{} fixes a free constant in u, so u itself may not appear here; put a "
                        "term rho*u in discount, or write the system out in [equations]",
                        kind));
@@ -174,26 +189,29 @@ void GameBuilder::require_gauge_freedom(const std::string& kind) const {
 }
 
 void GameBuilder::add_stationary() {
-  for (const auto* line :
-       {&statement_.initial_density, &statement_.terminal_cost, &statement_.terminal_density}) {
+  for (const auto* line : {&statement_.initial_density, &statement_.terminal_cost,
+                           &statement_.terminal_reward, &statement_.terminal_density}) {
     if (*line) {
       refuse(**line,
              "this needs a time axis; add one to [domain], as 't = time 0 1', or remove "
              "this line for a stationary game");
     }
   }
-  problem_.fields[value_field].guess = confining_value();
-  if (!exits_.empty()) return guess_with_exits();
+  problem_.fields[terms_.value].guess = smooth_ ? confining_value() : 0;
+  if (cast_.loses_players()) return guess_with_exits();
+  const Expr guess = company_.mass / company_.size * resting_density(domain_);
+  problem_.fields[terms_.density].guess = logarithmic_ ? logarithm(guess) : guess;
+  if (game_.ergodic) require_gauge_freedom("an ergodic game");
+  if (!company_.leads) return;
   if (statement_.running_source) check_balanced_source(*statement_.running_source);
+  if (!smooth_) return;
   Nonlocal& nonlocal = scope_.nonlocal();
-  problem_.constraints.push_back(nonlocal.constraint("mass", nonlocal.integral(m_) - 1, {}));
-  if (game_.ergodic) {
-    require_gauge_freedom("an ergodic game");
-    problem_.constraints.push_back(nonlocal.constraint("gauge", nonlocal.integral(u_), {}));
-  }
+  problem_.constraints.push_back(nonlocal.constraint(
+      "mass" + company_.suffix, nonlocal.integral(company_.densities) - company_.mass, {}));
+  if (game_.ergodic)
+    problem_.constraints.push_back(
+        nonlocal.constraint("gauge" + company_.suffix, nonlocal.integral(company_.values), {}));
   if (domain_.shape) settle_pieces();
-  const Expr guess = resting_density(domain_);
-  problem_.fields[density_field].guess = logarithmic_ ? logarithm(guess) : guess;
 }
 
 /// Of the many solutions on a shape in pieces, takes one: in an ergodic game u has a mean of 0 on
@@ -208,13 +226,14 @@ void GameBuilder::settle_pieces() {
         fmt::format("the shape falls into {} pieces; join them, or solve each by itself", count));
   for (int piece = 1; piece < count; ++piece) {
     const Expr inside = piece_indicator(domain_, piece);
-    const std::string name = fmt::format("piece_{}", piece + 1);
-    problem_.equations[1].residual += inside *
-                                      Expr::constant(static_cast<int>(problem_.constants.size())) /
-                                      (logarithmic_ ? m_ : 1);
+    const std::string name = fmt::format("piece_{}{}", piece + 1, company_.suffix);
+    problem_.equations.back().residual +=
+        inside * Expr::constant(static_cast<int>(problem_.constants.size())) /
+        (logarithmic_ ? m_ : 1);
     problem_.constants.push_back({"leak_of_" + name, true});
     problem_.constraints.push_back(
-        {name, inside * (game_.ergodic ? u_ : domain_.volume() * m_ - 1)});
+        {name, inside * (game_.ergodic ? company_.values
+                                       : domain_.volume() * company_.densities - company_.mass)});
   }
 }
 
@@ -228,7 +247,7 @@ Expr GameBuilder::confining_value() const {
     const Expr momentum = derivative(u_, a);
     const auto inward = [&](double slope) {
       const Expr drift = substitute(crowd_.drift[a], [&](const Expr& leaf) -> Expr {
-        if (leaf == momentum) return slope;
+        if (leaf == momentum) return cast_.sense * slope;
         if (leaf == density_)
           return logarithmic_ ? -log(Expr(domain_.volume())) : 1 / domain_.volume();
         return leaf.is_known() ? leaf : 0;
@@ -240,7 +259,7 @@ Expr GameBuilder::confining_value() const {
       }
     };
     // The drift that holds resting_density() together, at the window's ends.
-    const double wanted = 50 * problem_.viscosity() / axis.length();
+    const double wanted = 50 * viscosities_[a] / axis.length();
     const auto holds_crowd = [&](double slope) {
       return std::min(inward(slope), inward(-slope)) > wanted;
     };
@@ -254,19 +273,19 @@ Expr GameBuilder::confining_value() const {
     const Expr offset = Expr::coordinate(a) - std::midpoint(axis.low, axis.high);
     bowl += std::exp2(high) / axis.length() * offset * offset;
   }
-  return bowl;
+  return cast_.sense * bowl;
 }
 
 /// With no exit, the Fokker-Planck equation integrates to integral(S) = 0.
 void GameBuilder::check_balanced_source(const Line& line) {
-  if (!crowd_.source.is_known()) {
+  if (!company_.sources.is_known()) {
     problem_.warnings.emplace_back(
         "a stationary game with no exit has mass 1, so it has a solution only if the source "
         "balances at that mass");
     return;
   }
   const Integral total = on_line(line, [&] {
-    return integrate(crowd_.source, scope_.space(), domain_, scope_.nonlocal().ledger());
+    return integrate(company_.sources, scope_.space(), domain_, scope_.nonlocal().ledger());
   });
   // A source that cancels to rounding is measured against the diffusion of a unit mass.
   const double length = domain_[space_[0]].length();
@@ -285,17 +304,17 @@ void GameBuilder::check_balanced_source(const Line& line) {
 void GameBuilder::guess_with_exits() {
   const Line line = statement_.running_source.value_or(section_);
   double inflow = 0;
-  if (crowd_.source.is_known()) {
-    const Survey seen = on_line(line, [&] { return survey(crowd_.source, domain_); });
+  if (company_.sources.is_known()) {
+    const Survey seen = on_line(line, [&] { return survey(company_.sources, domain_); });
     if (seen.high <= 0) {
-      refuse(line,
-             "a stationary game with an absorbing wall and no source has no players; add "
-             "a positive source, or a time axis");
+      refuse(line, fmt::format("a stationary game with {} and no source has no players; add "
+                               "a positive source, or a time axis",
+                               cast_.exits.empty() ? "stopping" : "an absorbing wall"));
     }
-    inflow = seen.mean;
+    inflow = seen.mean / company_.size;
   }
   double decay = 0;
-  for (const Face& exit : exits_) {
+  for (const Face& exit : cast_.exits) {
     if (!exit.end) {
       // Through a door of a shape, as along a corridor of that width and of the shape's volume.
       decay += problem_.viscosity() * problem_.geometry->measure(exit) /
@@ -303,12 +322,13 @@ void GameBuilder::guess_with_exits() {
       continue;
     }
     const End face = *exit.end;
-    const bool both = std::ranges::count(exits_, face_at(domain_, {face.axis, !face.high})) > 0;
+    const bool both =
+        std::ranges::count(cast_.exits, face_at(domain_, {face.axis, !face.high})) > 0;
     const double wavenumber = std::numbers::pi / domain_[face.axis].length();
     decay += problem_.viscosity() * wavenumber * wavenumber * (both ? 0.5 : 0.25);
   }
-  const double mass = inflow > 0 ? inflow / decay * domain_.volume() : 1;
-  problem_.fields[density_field].guess = mass * resting_density(domain_);
+  const double mass = inflow > 0 && decay > 0 ? inflow / decay * domain_.volume() : 1;
+  problem_.fields[terms_.density].guess = mass * resting_density(domain_);
 }
 
 }  // namespace throng

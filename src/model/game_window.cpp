@@ -145,10 +145,10 @@ Expr GameBuilder::when_alone(const Expr& e) const {
 
 /// F - min H, with H taken as a parabola in each momentum.
 Expr GameBuilder::cost_of_standing() const {
-  Expr cost = when_alone(game_.coupling - game_.hamiltonian);
+  Expr cost = cast_.sense * when_alone(game_.coupling - game_.hamiltonian);
   for (const int a : space_) {
     const Expr drift = when_alone(crowd_.drift[a]);
-    const Expr curvature = when_alone(-partial(crowd_.drift[a], derivative(u_, a)));
+    const Expr curvature = when_alone(-cast_.sense * partial(crowd_.drift[a], derivative(u_, a)));
     if (!curvature.is_zero()) cost += drift * drift / (2 * curvature);
   }
   return cost;
@@ -157,13 +157,13 @@ Expr GameBuilder::cost_of_standing() const {
 void GameBuilder::look_beyond_windows() {
   for (const auto& [name, density] : {std::pair("the initial density", game_.initial_density),
                                       {"the terminal density", game_.terminal_density},
-                                      {"the source", abs(when_alone(crowd_.source))}}) {
+                                      {"the source", abs(when_alone(terms_.source))}}) {
     if (density && density->axes() != 0)
       Outside(*density, domain_).find_crowds(name, problem_.outliers);
   }
   for (const auto& [name, cost] :
        {std::pair("the running cost", cost_of_standing()),
-        {"the terminal cost", when_alone(game_.terminal_cost.value_or(0))}}) {
+        {"the terminal cost", cast_.sense * when_alone(game_.terminal_cost.value_or(0))}}) {
     if (cost.axes() != 0) Outside(cost, domain_).find_well(name, game_.ergodic, problem_.outliers);
   }
 }

@@ -20,6 +20,12 @@ void for_each_expression(Problem& problem, Visit visit) {
     visit(constraint.mean);
     if (constraint.exact) visit(*constraint.exact);
   }
+  for (Output& output : problem.outputs) std::ranges::for_each(output.values, visit);
+  for (Requirement& requirement : problem.requirements) visit(requirement.value);
+  for (auto& [choice, allowed] : problem.ranges) {
+    visit(choice);
+    visit(allowed);
+  }
   for (Population& crowd : problem.populations) {
     visit(crowd.source);
     for (Expr& e : crowd.drift) visit(e);
@@ -51,7 +57,7 @@ std::string fresh_name(std::string stem, const Problem& problem) {
 int Nonlocal::hide(const Hidden& wanted) {
   const auto found = std::ranges::find_if(hidden_, [&](const Hidden& h) {
     return h.is_field == wanted.is_field && h.value == wanted.value && h.when == wanted.when &&
-           h.of_time == wanted.of_time;
+           h.of_time == wanted.of_time && h.held == wanted.held;
   });
   const auto index = static_cast<std::size_t>(found - hidden_.begin());
   if (index == most_hidden) {
@@ -71,7 +77,7 @@ std::optional<int> Nonlocal::hidden_index(const Expr& leaf) {
   return index - first_hidden;
 }
 
-/// In order of creation, so each is defined by those before it.
+/// In order of creation.
 std::vector<int> Nonlocal::reachable(std::vector<Expr> roots) const {
   std::vector<int> found;
   while (!roots.empty()) {
@@ -90,6 +96,7 @@ std::vector<int> Nonlocal::reachable(std::vector<Expr> roots) const {
 std::optional<Expr> Nonlocal::integrand(const Expr& leaf) const {
   const auto h = hidden_index(leaf);
   const Probe* probe = leaf.as_probe();
+  if (h && (!hidden_[*h].held.empty() || hidden_[*h].when)) return std::nullopt;
   if (probe == nullptr) return h ? std::optional(hidden_[*h].value) : std::nullopt;
   if (!probe->filter.integral && !(h && hidden_[*h].of_time)) return std::nullopt;
   return derivative(h ? hidden_[*h].value : field(probe->field), probe->orders);
@@ -101,7 +108,7 @@ Constraint Nonlocal::constraint(const std::string& name, Expr value, std::option
   if (when) value = pin(value, when->axis, domain_.coordinate(*when));
   const auto holds_integral = [&](const Expr& e) {
     return std::ranges::any_of(unknown_leaves({&e, 1}), [&](const Expr& leaf) {
-      return leaf.op() == Op::probe || hidden_index(leaf);
+      return integrand(leaf) || hidden_index(leaf);
     });
   };
   const bool smooth = std::ranges::count(nodes(value), Op::sign, &Expr::op) == 0;
@@ -115,6 +122,8 @@ Constraint Nonlocal::constraint(const std::string& name, Expr value, std::option
     } else if (smooth && !holds_integral(partial(value, leaf))) {
       in_mean[leaf] = domain_.volume() * *f;
       exact &= !hidden_index(leaf);
+    } else if (domain_.time_axis() && !when) {
+      exact = false;
     } else if (leaf.op() == Op::probe) {
       in_mean[leaf] = in_exact[leaf] = Expr::constant(hide({false, *f, when}));
     }
@@ -128,8 +137,9 @@ Constraint Nonlocal::constraint(const std::string& name, Expr value, std::option
 }
 
 Constraint Nonlocal::defining_constraint(const Hidden& hidden, const Expr& constant) const {
-  Constraint result{"", domain_.volume() * hidden.value - constant, std::nullopt, hidden.when};
-  if (const Probe* probe = hidden.value.as_probe()) {
+  Constraint result{"", domain_.volume() * hidden.value - constant, std::nullopt, hidden.when,
+                    hidden.held};
+  if (const Probe* probe = hidden.value.as_probe(); probe != nullptr && hidden.held.empty()) {
     if (const auto exact = of_probe(nullptr, *probe)) result.exact = *exact - constant;
   }
   return result;
@@ -173,19 +183,26 @@ void Nonlocal::reveal(Problem& problem) {
       return Expr::probe(std::move(probe), leaf.axes());
     });
   };
+  // Through a control's formula, one may read itself or a later one.
+  std::array next{problem.constants.size(), problem.fields.size()};
+  std::map<int, Expr> guesses;
+  for (const int h : used) {
+    numbers[h] = static_cast<int>(next[hidden_[h].is_field ? 1 : 0]++);
+    guesses[h] = first_guess(Hidden(hidden_[h]), problem);
+  }
   for (const int h : used) {
     Hidden hidden = hidden_[h];
     renumber(hidden.value);
     std::vector<Unknown>& unknowns = hidden.is_field ? problem.fields : problem.constants;
-    const int number = numbers[h] = static_cast<int>(unknowns.size());
+    const int number = numbers[h];
     const auto count = std::ranges::count(unknowns, true, &Unknown::hidden);
     const std::string name =
         fresh_name(fmt::format("{}{}", hidden.is_field ? "w" : "c", count + 1), problem);
-    unknowns.push_back({name, true, false, first_guess(hidden, problem), all_axes, hidden.value});
+    unknowns.push_back({name, true, false, guesses[h], all_axes, hidden.value});
     if (hidden.of_time) {
       unknowns.back().axes = ~space_of(domain_);
       problem.constraints.push_back(
-          {name, domain_.volume() * hidden.value - field_of_time(number)});
+          {name, domain_.volume() * hidden.value - field_of_time(number), {}, {}, hidden.held});
     } else if (hidden.is_field) {
       problem.equations.push_back({name, field(number) - hidden.value, true});
     } else {
@@ -197,15 +214,20 @@ void Nonlocal::reveal(Problem& problem) {
 }
 
 Expr Nonlocal::first_guess(const Hidden& hidden, const Problem& problem) {
+  if (std::ranges::count(guessing_, hidden.value) > 0) return 0;
+  guessing_.push_back(hidden.value);
+  Expr guess;
   try {
-    Expr guess = at_guess(hidden.value, problem);
+    guess = at_guess(hidden.value, problem);
+    for (const auto& [axis, value] : hidden.held) guess = pin(guess, axis, value);
     if (hidden.when) guess = pin(guess, hidden.when->axis, domain_.coordinate(*hidden.when));
     if (!hidden.is_field || hidden.of_time) guess = integral(guess);
     survey(guess, domain_);
-    return guess;
   } catch (const ExpressionError&) {
-    return 0;  // The term is not finite at the guess; the solver will say where.
+    guess = 0;  // The term is not finite at the guess; the solver will say where.
   }
+  guessing_.pop_back();
+  return guess;
 }
 
 }  // namespace throng

@@ -35,6 +35,11 @@ std::vector<std::string> items(std::string_view text);
 /// Refuses a name that two lines share.
 void require_distinct_names(const std::vector<Line>& lines);
 
+/// The line of [domain] that states an axis.
+inline const Line& axis_line(const Statement& statement, const std::string& name) {
+  return *std::ranges::find(statement.domain, name, &Line::name);
+}
+
 /// The axis named by `name`, or by its part before a dot.
 int read_axis(const Line& line, const std::string& name, const Domain& domain);
 

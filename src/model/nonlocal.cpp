@@ -73,7 +73,8 @@ bool Nonlocal::passes_through(const Expr& f) const {
          (f.op() == Op::divide && second);
 }
 
-Expr Nonlocal::lower(const Smoother& smoother, const Expr& f) {
+Expr Nonlocal::lower(const Smoother& smoother, const Expr& term) {
+  const Expr f = chosen(term);
   ExprMap<Split> parts;
   for (const Expr& e : nodes({&f, 1}, [&](const Expr& node) { return passes_through(node); })) {
     parts.emplace(e, split(smoother, e, parts));
@@ -81,6 +82,13 @@ Expr Nonlocal::lower(const Smoother& smoother, const Expr& f) {
   const Split& whole = parts.at(f);
   if (whole.rest.is_zero()) return whole.lowered;
   const auto [factor, rest] = split_factor(whole.rest);
+  if (deferred_ != nullptr) {
+    if (smoother && filters_)
+      throw ExpressionError("a report can smooth a field, but no other function of the unknowns");
+    return whole.lowered + factor * listed({.argument = rest,
+                                            .integrated = smoother ? 0 : space_of(domain_),
+                                            .smoother = smoother});
+  }
   if (!smoother && !domain_.time_axis()) {
     return whole.lowered + factor * Expr::constant(hide({false, rest, {}}));
   }
@@ -120,6 +128,7 @@ Nonlocal::Split Nonlocal::split(const Smoother& smoother, const Expr& f,
 }
 
 Expr Nonlocal::of_known(const Smoother& smoother, const Expr& f) {
+  if (!smoother && find_measure(f)) return reduce_known(f, space_of(domain_));
   ExprMap<Expr>& computed = computed_[smoother.get()];
   if (const auto found = computed.find(f); found != computed.end()) return found->second;
   const std::string argument = text(f, notation_, longest_label);
@@ -130,6 +139,9 @@ Expr Nonlocal::of_known(const Smoother& smoother, const Expr& f) {
 
 std::optional<Expr> Nonlocal::of_probe(const Smoother& smoother, Probe probe) const {
   const AxisSet everywhere = field(0).axes();
+  const bool no_field =
+      probe.field >= first_control && (probe.field < first_hidden || deferred_ != nullptr);
+  if (no_field || (deferred_ != nullptr && !(smoother && filters_))) return std::nullopt;
   if (smoother) {
     auto& multipliers = probe.filter.multipliers;
     if (multipliers.size() == most_smoothers) {

@@ -16,6 +16,10 @@ bool Problem::convolves_within_walls() const {
   });
 }
 
+bool Problem::holds_points() const {
+  return std::ranges::any_of(constraints, [](const Constraint& c) { return !c.held.empty(); });
+}
+
 bool Problem::jumps_at_exit() const {
   return std::ranges::any_of(populations, &Population::jumps_at_exit);
 }
@@ -55,7 +59,9 @@ std::vector<int> Problem::leading_fields() const {
   for (Index e = 0; e < std::ssize(equations); ++e) {
     for (const Expr& leaf : probes(equations[e].residual)) {
       const Probe& probe = *leaf.as_probe();
-      if (probe.filter.integral || (fields[probe.field].hidden && !equations[e].hidden)) continue;
+      if (probe.filter.integral || fields[probe.field].price ||
+          (fields[probe.field].hidden && !equations[e].hidden))
+        continue;
       const int in_time = domain.time_axis() ? probe.orders[*domain.time_axis()] : 0;
       const double order = probe.filter.local() ? 1 + probe.order() + 1.5 * in_time : 0;
       weights(e, probe.field) = std::max(weights(e, probe.field), reading + order);
@@ -88,12 +94,19 @@ std::vector<double> Problem::departures(const std::string& name, double amount) 
 std::vector<Region> Problem::regions(const Constraint& constraint,
                                      std::span<const double> moments) const {
   const std::optional<int> time = domain.time_axis();
-  if (constraint.when) return {{face_at(domain, *constraint.when)}};
-  std::vector<Region> all(time ? moments.size() : 1);
-  for (std::size_t i = 0; time && i < all.size(); ++i) {
+  if (constraint.when) return {{face_at(domain, *constraint.when), {}, constraint.held}};
+  if (!time || constraint.held.contains(*time)) return {{{}, {}, constraint.held}};
+  std::vector<Region> all(moments.size(), {{}, {}, constraint.held});
+  for (std::size_t i = 0; i < all.size(); ++i) {
     all[i].time = std::lerp(domain[*time].low, domain[*time].high, moments[i]);
   }
   return all;
+}
+
+std::shared_ptr<const Geometry> Problem::extent_of(const Region& region) const {
+  const bool point =
+      std::ranges::any_of(region.held, [&](auto one) { return domain[one.first].spatial(); });
+  return domain.shape && point ? make_box({domain.axes}) : window;
 }
 
 bool Problem::integrates_exactly(const Constraint& constraint) const {
@@ -107,8 +120,15 @@ std::vector<int> Problem::integrand_modes(const Expr& integrand, std::vector<int
   constexpr int exponential = 3;  // An exponential has finer detail than its exponent.
   constexpr int most_refined_axes = 2;
   constexpr double most_modes = 600;  // Gauss's rule takes the square of its size to compute.
-  if (logarithmic() && std::ranges::count_if(domain.axes, &Axis::spatial) <= most_refined_axes) {
-    for (int& count : modes) count *= exponential;
+  const auto space = std::ranges::count_if(domain.axes, &Axis::spatial);
+  for (int a = 0; a < std::ssize(modes); ++a) {
+    if (gaussian && domain[a].spatial()) {
+      // A parabola says nothing of how narrow its Gaussian is, so each level takes a finer rule.
+      const double per_mode = space == 1 ? 100 : space == 2 ? 24 : 8;
+      modes[a] = static_cast<int>(std::min(per_mode * modes[a], most_modes + modes[a]));
+    } else if (logarithmic() && space <= most_refined_axes) {
+      modes[a] *= exponential;
+    }
   }
   for (const Spot& spot : find_detail({&integrand, 1}, domain)) {
     for (std::size_t a = 0; a < modes.size() && !spot.singular; ++a) {

@@ -25,16 +25,32 @@ void require_valid(const Line& line, const std::string& name) {
 
 }  // namespace
 
-Scope::Scope(const Statement& statement, const Domain& domain, const std::optional<Comm>& comm)
-    : statement_(statement), domain_(domain), nonlocal_(domain, notation_, comm) {
+Scope::Scope(const Statement& statement, const Domain& domain, const std::optional<Comm>& comm,
+             States states)
+    : statement_(statement),
+      domain_(domain),
+      nonlocal_(domain, notation_, comm),
+      states_(std::move(states)) {
   require_distinct_names(statement.define);
   for (const Line& line : statement.define) {
     require_valid(line, line.name);
     names_[line.name] = {.definition = &line};
   }
   for (int a = 0; a < domain.size(); ++a) {
-    declare(statement.domain[a], domain[a].name, "an axis", Expr::coordinate(a));
+    declare(axis_line(statement, domain[a].name), domain[a].name, "an axis", Expr::coordinate(a));
     notation_.axes.push_back(domain[a].name);
+  }
+  for (const StateAxis& axis : states_.axes)
+    declare(statement.domain[axis.position], axis.name, "an axis", std::nullopt);
+}
+
+void Scope::domain_is_complete() {
+  complete_ = true;
+  for (const Datum& datum : statement_.data) {
+    if (!datum.value) refuse(datum.line, "data cannot be read here");
+    declare(datum.line, datum.line.name, "a line of [data]", on_line(datum.line, [&] {
+              return by_state([&](int k) { return datum.value(domain_, states_, k); });
+            }));
   }
 }
 
@@ -53,7 +69,8 @@ Expr Scope::read(const Line& line, std::string_view text) {
     for (const std::string& name : names_in(text)) {
       if (Meaning* meaning = unread(name)) read_definition(*meaning);
     }
-    return charge(parse(text, *this));
+    const Expr value = nonlocal_.chosen(charge(parse(text, *this)));
+    return state_ ? in_state(value, *state_) : value;
   });
 }
 
@@ -111,17 +128,19 @@ void Scope::read_definition(Meaning& first) {
 void Scope::settle(Meaning& meaning, const Line& line) {
   const Expr value = on_line(line, [&] { return parse(line.text, *this); });
   meaning.value = value;
-  if (value.is_known() && !value.operands().empty()) {
+  meaning.open = false;
+  meaning.used = true;
+  if (value.is_known() && !value.operands().empty() && !varies_by_state(value)) {
     definitions_.push_back({line.name, value});
   }
 }
 
 void Scope::require_used(const std::string& name) const {
   const auto found = names_.find(name);
-  if (found != names_.end() && found->second.value) return;
+  if (found != names_.end() && found->second.used) return;
   std::vector<std::string> used;
   for (const auto& [other, meaning] : names_) {
-    if (meaning.definition != nullptr && meaning.value) used.push_back(other);
+    if (meaning.used) used.push_back(other);
   }
   const bool defined = found != names_.end() && found->second.definition != nullptr;
   throw InputError(defined ? found->second.definition->source : Source{statement_.file},
@@ -129,9 +148,16 @@ void Scope::require_used(const std::string& name) const {
                                excerpt(name), did_you_mean(name, used)));
 }
 
+void Scope::forget_unknown_definitions() {
+  for (auto& [name, meaning] : names_) {
+    if (meaning.used && meaning.value && !meaning.value->is_known()) meaning.value.reset();
+  }
+}
+
 void Scope::check_unused() {
   for (const Line& line : statement_.define) {
-    if (Meaning* meaning = unread(line.name)) read_definition(*meaning);
+    Meaning* meaning = unread(line.name);
+    if (meaning != nullptr && !meaning->used) read_definition(*meaning);
   }
 }
 
@@ -159,13 +185,20 @@ Expr Scope::lookup(const std::string& name) {
 
 std::optional<int> Scope::axis(const std::string& name) const {
   const auto found = std::ranges::find(domain_.axes, name, &Axis::name);
+  const auto state = std::ranges::find(states_.axes, name, &StateAxis::name);
+  if (state != states_.axes.end())
+    return domain_.size() + static_cast<int>(state - states_.axes.begin());
   if (found == domain_.axes.end()) return std::nullopt;
   return static_cast<int>(found - domain_.axes.begin());
 }
 
 Expr Scope::differentiate(const Expr& f, int axis) {
+  if (axis >= domain_.size()) throw ExpressionError("an axis of states has no derivative");
+  if (varies_by_state(f))
+    return in_each_state(f, [&](const Expr& part) { return differentiate(part, axis); });
   Expr slope = Vocabulary::differentiate(f, axis);
   if (jumps_along(f, axis, domain_, nonlocal_.ledger())) {
+    nonlocal_.call_for_grid();
     throw ExpressionError(fmt::format(
         "a term that is differentiated along {} jumps, at a kink of abs, min, max or a norm, or at "
         "a sign, so its derivative is no function; smooth the kink, as sqrt(f^2 + 0.01) does "

@@ -9,12 +9,17 @@ namespace throng {
 Domain read_axes(const Statement& statement);
 void read_bounds(const Statement& statement, Scope& scope, Domain& domain);
 
+/// Likewise for the axes of states.
+States count_states(const Statement& statement);
+void read_states(const Statement& statement, Scope& scope, States& states);
+
 /// Cuts the domain, whose bounds have been read, by the lines of [shape]. Returns warnings.
 std::vector<std::string> read_shape(const std::vector<Line>& lines, Scope& scope, Domain& domain);
 
-/// Each form of problem first names its unknowns, then states its equations.
-void declare_game(const GameStatement& statement, Scope& scope, Problem& problem);
-void derive_game(const GameStatement& statement, Scope& scope, Problem& problem);
+/// LEFT - RIGHT. `form` shows the user what the line should look like.
+Expr read_equality(const Line& line, std::string_view text, Scope& scope, const char* form);
+
+/// Each form of problem first names its unknowns, then states its equations. game.hpp has a game's.
 
 void declare_system(const Statement& statement, Scope& scope, Problem& problem);
 void read_system(const Statement& statement, Scope& scope, Problem& problem);
@@ -26,6 +31,9 @@ void check_system(const Statement& statement, Problem& problem);
 /// Gives the fields of a written-out system that have no guess one that meets their linear
 /// conditions. Comes before the hidden unknowns are revealed.
 void guess_from_conditions(const Statement& statement, Scope& scope, Problem& problem);
+
+/// Reads [report], once the rest is complete. Definitions are read anew from then on.
+void read_reports(const Statement& statement, Scope& scope, Problem& problem);
 
 /// Finds the data at the ends of time that contradict a wall, or have a kink.
 void find_layers(Problem& problem);
@@ -43,5 +51,8 @@ Expr add_parameter(Problem& problem, const std::string& name, double stated);
 
 /// log f, taken through products and exponentials so that a tiny f does not underflow.
 Expr logarithm(const Expr& f);
+
+/// Whether a game for log m on the whole of space takes parabolas to parabolas.
+bool closes_among_parabolas(const Problem& problem);
 
 }  // namespace throng

@@ -22,21 +22,6 @@ std::vector<std::string> read_names(const std::optional<Line>& line) {
   return names;
 }
 
-/// LEFT - RIGHT. `form` shows the user what the line should look like.
-Expr read_equality(const Line& line, std::string_view text, Scope& scope, const char* form) {
-  const std::size_t sign = text.find('=');
-  if (sign == std::string_view::npos || text.find('=', sign + 1) != std::string_view::npos) {
-    refuse(line,
-           fmt::format("write a name, then two sides with one = between them, as in '{}'", form));
-  }
-  const Expr left = scope.read(line, text.substr(0, sign));
-  const Expr right = scope.read(line, text.substr(sign + 1));
-  Expr residual = on_line(line, [&] { return left - right; });
-  if (residual.is_known())
-    refuse(line, "no unknown is left in this line, so it determines nothing");
-  return residual;
-}
-
 void read_equation(const Line& line, Scope& scope, Problem& problem) {
   const Expr residual = read_equality(line, line.text, scope, "poisson = -lap(u) = f");
   check_residual(line, residual, scope, problem.domain);
@@ -88,13 +73,17 @@ std::optional<End> read_moment(const Line& line, std::size_t colon, const Domain
 
 void read_constraint(const Line& line, Scope& scope, Problem& problem) {
   const std::size_t colon = line.text.find(':');
-  const auto when = read_moment(line, colon, problem.domain);
-  const Expr value = read_equality(line, when ? line.text.substr(colon + 1) : line.text, scope,
+  const bool prefixed = colon != std::string::npos;
+  std::optional<End> when = prefixed ? read_moment(line, colon, problem.domain) : std::nullopt;
+  const Expr value = read_equality(line, prefixed ? line.text.substr(colon + 1) : line.text, scope,
                                    "mass = integral(m) = 1");
+  // If at() has named the time already, any end serves.
+  if (const auto time = problem.domain.time_axis(); time && !prefixed)
+    when = value.depends_on(*time) ? read_moment(line, colon, problem.domain) : End{*time, false};
   if ((value.axes() & scope.space()) != 0) {
     refuse(line,
            "a constraint is one number, but this varies in space; put its fields and axes "
-           "under integral(...)");
+           "under integral(...) or at(...)");
   }
   const std::optional<Face> end =
       when ? std::optional(face_at(problem.domain, *when)) : std::nullopt;
@@ -137,6 +126,20 @@ std::string counted(std::size_t count, const std::string& noun) {
 
 }  // namespace
 
+Expr read_equality(const Line& line, std::string_view text, Scope& scope, const char* form) {
+  const std::size_t sign = text.find('=');
+  if (sign == std::string_view::npos || text.find('=', sign + 1) != std::string_view::npos) {
+    refuse(line,
+           fmt::format("write a name, then two sides with one = between them, as in '{}'", form));
+  }
+  const Expr left = scope.read(line, text.substr(0, sign));
+  const Expr right = scope.read(line, text.substr(sign + 1));
+  Expr residual = on_line(line, [&] { return left - right; });
+  if (residual.is_known())
+    refuse(line, "no unknown is left in this line, so it determines nothing");
+  return residual;
+}
+
 void declare_system(const Statement& statement, Scope& scope, Problem& problem) {
   const std::vector<std::string> fields = read_names(statement.fields);
   if (!statement.fields || fields.empty()) {
@@ -149,6 +152,7 @@ void declare_system(const Statement& statement, Scope& scope, Problem& problem) 
     const Expr value = scope.nonlocal().field(static_cast<int>(problem.fields.size()));
     scope.declare(*statement.fields, name, "a field", value);
     problem.fields.push_back({name});
+    problem.outputs.push_back({name, {value}});
   }
   for (const std::string& name : read_names(statement.densities)) {
     const auto field = static_cast<int>(std::ranges::find(fields, name) - fields.begin());

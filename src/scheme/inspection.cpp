@@ -122,7 +122,9 @@ void settle_sizes(const Problem& problem, std::span<const Balance> rows,
   for (double& size : sizes) size *= least_terms;
   const std::vector<double> terms = row_sizes(rows, sizes);
   for (Index c = 0; c < std::ssize(constants); ++c) {
-    const double size = matching_size(response, terms, fields + c);
+    double size = matching_size(response, terms, fields + c);
+    if (problem.constants[c].price && std::abs(constants[c]) > zero * size)
+      size = std::abs(constants[c]);
     result.constant_sizes.push_back(size > 0            ? size
                                     : constants[c] != 0 ? std::abs(constants[c])
                                                         : 1);
@@ -145,6 +147,42 @@ double relative_size(const Comm& comm, const Problem& problem, ConstMatrixView v
     largest = std::max(largest, std::abs(change.constants[c].value) / sizes.constant_sizes[c]);
   }
   return comm.max(largest);
+}
+
+/// Collective. Raises the gap of each value to those of the controls that are formulas of it.
+void add_control_gaps(const Comm& comm, const Problem& problem, const Sample& where,
+                      const Solution& a, const Solution& b, const std::vector<bool>& counts,
+                      std::vector<double>& gaps) {
+  constexpr double vanishing_control = 1e-9;  // Below this, it is zero but for rounding.
+  const auto choices = [&](const Solution& s, std::vector<Expr> rows) {
+    for (Expr& row : rows) {  // It may be in the game's other form.
+      row = substitute(row, [&](const Expr& leaf) {
+        const Probe* probe = leaf.as_probe();
+        if (probe == nullptr ||
+            s.fields[probe->field].logarithmic == problem.fields[probe->field].logarithmic)
+          return leaf;
+        const Expr own = Expr::field(probe->field, problem.domain.size());
+        return derivative(s.fields[probe->field].logarithmic ? exp(own) : log(own), probe->orders);
+      });
+    }
+    return Evaluation(System(rows), where, s).results();
+  };
+  for (const Output& output : problem.outputs) {
+    if (!output.control || a.fields.size() != b.fields.size()) continue;
+    const Matrix first = choices(a, output.values);
+    const Matrix second = choices(b, output.values);
+    std::array<double, 2> peaks{};
+    for (Index k = 0; k < first.columns(); ++k) {
+      for (Index i = 0; i < first.rows(); ++i) {
+        if (counts[i])
+          peaks = {worse(peaks[0], std::abs(first(i, k) - second(i, k))),
+                   std::max(peaks[1], std::abs(second(i, k)))};
+      }
+    }
+    comm.max(peaks);
+    double& gap = gaps[problem.populations[0].game.value().value];
+    gap = worse(gap, peaks[0] / (peaks[1] > vanishing_control ? peaks[1] : 1));
+  }
 }
 
 class Inspector {
@@ -266,7 +304,7 @@ class Inspector {
           (exact ? look({*constraint.exact}, region,
                         problem_.geometry->scatter(comm_.part(), region, Layout::sobol, 0, 1), true)
                  : look({constraint.mean}, region,
-                        problem_.window->quadrature(
+                        problem_.extent_of(region)->quadrature(
                             comm_.part(), region, modes,
                             point_limit(problem_.domain, modes, comm_.size())),
                         true))
@@ -354,6 +392,7 @@ std::vector<double> distance(const Comm& comm, const Problem& problem, std::span
     const double size = of_b.field_sizes[f];
     gaps[f] /= margin && peaks[f] > least_peak * size ? peaks[f] : size;
   }
+  add_control_gaps(comm, problem, where, a, b, counts, gaps);
   for (std::size_t c = 0; c < problem.constants.size(); ++c) {
     const double gap = std::abs(a.constants[c].value - b.constants[c].value);
     gaps.push_back(problem.constants[c].hidden ? 0 : worse(0, gap / of_b.constant_sizes[c]));

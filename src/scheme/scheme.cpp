@@ -39,6 +39,10 @@ std::vector<const Scheme*> Registry::candidates(const Problem& problem,
     if (options.solver.route != "auto" && options.solver.route != scheme->name.route) continue;
     owners.push_back(scheme->name.method);
     if (options.method != "auto" && options.method != scheme->name.method) continue;
+    if (problem.process && !scheme->takes_processes()) {
+      refusal = problem.process->reason + "; only method.name = fd solves that, which auto takes";
+      continue;
+    }
     if (!scheme->suits(problem, options)) continue;
     refusal = scheme->obstacle(problem, options);
     if (!refusal) able.push_back(scheme.get());

@@ -6,6 +6,7 @@
 #include "throng/base/random.hpp"
 #include "throng/expr/system.hpp"
 #include "throng/model/problem.hpp"
+#include "throng/space/grid_field.hpp"
 
 namespace throng {
 namespace {
@@ -153,6 +154,10 @@ Matrix Solution::apply(std::span<const Operator> operators, const Grid& grid) co
   return apply_at(*this, operators, grid, comm().share(grid.size()).size());
 }
 
+bool Solution::on_grid() const {
+  return dynamic_cast<const GridField*>(fields[0].field.get()) != nullptr;
+}
+
 std::vector<double> Solution::constant_values() const {
   std::vector<double> result;
   result.reserve(constants.size());
@@ -176,6 +181,9 @@ Solution name_solution(const Problem& problem, std::vector<std::shared_ptr<const
 }
 
 const Problem& form_of(const Problem& problem, const Solution& solution) {
+  if (solution.on_grid() && !problem.process) {
+    if (const Problem* form = problem.grid_form(nullptr)) return *form;
+  }
   const bool logarithmic = std::ranges::any_of(solution.fields, &Solution::NamedField::logarithmic);
   return problem.other_form && logarithmic != problem.logarithmic() ? *problem.other_form : problem;
 }

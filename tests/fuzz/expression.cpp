@@ -1,5 +1,5 @@
 /// Any expression is refused with an InputError, or gives a problem that prints and compiles.
-/// The first byte picks where it stands; a second line, if any, defines `a`.
+/// The first byte, as a digit, picks where it stands; a second line, if any, defines `a`.
 #include "throng/expr/system.hpp"
 #include "throng/model/problem.hpp"
 
@@ -13,6 +13,19 @@ throng::Statement statement_around(int place, const std::string& text, const std
     if (place == 1) s.constraints = {{"mass", text + " = 1"}};
     if (place == 2) s.guess = {{"u", text}};
     if (place == 3) s.domain.push_back({"y", "periodic 0 " + text});
+  } else if (place > 5) {
+    s.domain = {{"x", "interval 0 1"}, {"z", place == 9 ? "states " + text : "states 1 2"}};
+    throng::GameStatement game;
+    game.controls = {"controls", "c"};
+    game.bounds = {{"c", place == 6 ? text : "0, inf"}};
+    game.reward = {"reward", place == 7 ? text : "log(c)"};
+    game.drifts = {{"x", "z + r*x - c"}};
+    game.rates = {{"z.1.2", "a"}};
+    game.walls = {{"x", "constrained"}};
+    game.prices = {"prices", "r"};
+    s.game = game;
+    s.constraints = {{"market", "integral(x*m) = 0.5"}};
+    if (place == 8) s.report = {{"entry", text}};
   } else {
     throng::GameStatement game;
     game.viscosity = {"viscosity", "0.1"};
@@ -32,7 +45,7 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   const std::string a = cut == std::string::npos ? "2" : text.substr(cut + 1);
   try {
     const throng::Model model = throng::build_model(
-        statement_around(static_cast<unsigned char>(data[0]) % 6, text.substr(0, cut), a));
+        statement_around((static_cast<unsigned char>(data[0]) + 2) % 10, text.substr(0, cut), a));
     throng::describe(model.problem);
     std::vector<throng::Expr> rows;
     for (const throng::Equation& equation : model.problem.equations) {

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from throng_plot.fields import draw_fields, draw_marginals, draw_residuals
+from throng_plot.fields import draw_fields, draw_marginals, draw_residuals, draw_series
 from throng_plot.history import draw_history
 from throng_plot.panels import DOOR, SOLID
 from throng_plot.result import read_result
@@ -18,6 +18,7 @@ from throng_plot.result import read_result
 THRONG = sys.argv.pop(1)
 SCRATCH = tempfile.TemporaryDirectory()
 ROOT = Path(SCRATCH.name)
+INPUT = Path(__file__).resolve().parents[2] / "input"
 
 
 def throng(*words):
@@ -128,6 +129,20 @@ class Figures(unittest.TestCase):
             "coupling = log(m) - 3*cos(2*pi*x)", "[solver]", "tolerance = 1e-3"])
         x, u = panels(draw_fields(read_result(folder)))["u"].lines[0].get_data()
         np.testing.assert_array_equal(np.isnan(u), np.exp(3 * np.cos(2 * np.pi * x) - 3) < 0.01)
+
+    def test_an_economy_shows_its_policy_and_its_atom(self):
+        folder = solve("huggett", (INPUT / "huggett.ini").read_text().splitlines())
+        shown = panels(draw_fields(read_result(folder)))
+        self.assertEqual([line.get_label() for line in shown["c"].lines], ["z = 0.1", "z = 0.2"])
+        self.close(shown["c"].lines[0].get_ydata()[0], 0.1 - 0.15 * 0.0361)
+        self.assertIn("atom 0.01054", [text.get_text() for text in shown["m"].texts])
+
+    def test_a_price_is_drawn_over_time(self):
+        folder = solve("price", (INPUT / "price_formation.ini").read_text().splitlines())
+        shown = panels(draw_series(read_result(folder)))
+        t, charge = shown["mean_charge"].lines[0].get_data()
+        self.close(charge, (1 - np.cos(2 * np.pi * t)) / (4 * np.pi))
+        self.close(shown["P"].lines[0].get_ydata()[-1], 0)
 
     def test_residual_and_history(self):
         result = read_result(game(2))

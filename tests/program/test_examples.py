@@ -23,6 +23,13 @@ class Examples(Case):
         self.solve(ROOT / "tests/regression/shapes/plan.ini", ranks=2)
         self.assertLess(self.summary()["errors"]["u"], 1e-4)
 
+    def test_an_economy_on_a_line_and_in_a_plane(self):
+        self.solve(ROOT / "input/huggett.ini", ranks=2)
+        self.assertAlmostEqual(self.summary()["constants"]["r"], 0.0360995, delta=4e-7)
+        self.solve(ROOT / "tests/regression/economies/aiyagari_diffusion.ini",
+                   "--solver.tolerance=1e-2", ranks=2)
+        self.assertAlmostEqual(self.summary()["constants"]["r"], 0.0489019, delta=5e-4)
+
     def test_walls_and_time(self):
         self.solve(ROOT / "input/dirichlet.ini", ranks=2)
         self.assertLess(max(self.summary()["errors"].values()), 1e-5)

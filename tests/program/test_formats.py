@@ -28,3 +28,11 @@ class Formats(Case):
         rows = self.evaluate(FORMATS / "2/local.h5", "t,x,y\n0.5,0.1,0.9\n1,0.7,0.2", ranks=2)
         for row in rows:
             self.assertAlmostEqual(row["u"], row["t"] * row["x"] + row["y"] ** 2, delta=1e-8)
+
+    def test_a_solution_on_a_grid_gives_its_states_and_controls(self):
+        rows = self.evaluate(FORMATS / "2/grid.h5", "a,z\n0.3,-2\n0.6,1", ranks=2)
+        for row, share in zip(rows, (0.5, 1), strict=True):
+            m = share * math.exp(-row["a"] / 2) / (4 - 2 * math.exp(-0.5))
+            self.assertAlmostEqual(row["m"], m, delta=1e-3)
+            self.assertAlmostEqual(row["c"], row["a"] * row["z"], delta=1e-4)
+            self.assertAlmostEqual(row["u"], 3, delta=1e-10)

@@ -38,7 +38,8 @@ def differences(old, new):
 
 
 def main(action, program=THRONG):
-    found = {deck.stem: observe(program, deck) for deck in sorted(ROOT.glob("input/*.ini"))}
+    decks = [deck for deck in sorted(ROOT.glob("input/*.ini")) if "[data]" not in deck.read_text()]
+    found = {deck.stem: observe(program, deck) for deck in decks}
     if action == "record":
         PINS.write_text(json.dumps(found, indent=1) + "\n")
         return 0

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "throng/scheme/diagnostics.hpp"
 #include "throng/scheme/scheme.hpp"
 
 namespace throng {
@@ -47,32 +48,24 @@ class Observer {
   virtual void save(const Checkpoint& /*checkpoint*/) {}
 };
 
-struct Diagnostics {
-  /// At fresh points, the largest residual of each equation over the size of its terms.
-  std::map<std::string, double> residuals;
-  /// For games: the mass at the start; the largest change in time that sources and exits do not
-  /// explain; the mass that has left by the end; the lowest density; the highest density at the
-  /// edge of an open window, over the highest of all.
-  std::optional<double> mass, mass_drift, mass_exited, min_density, edge_density;
-  /// The mass that has left through a face, by any time.
-  struct Exit {
-    std::string face;
-    std::function<double(double)> mass;
-  };
-  std::vector<Exit> exits;
-  /// The relative error within the layers at the ends of time that the estimate leaves out.
-  std::optional<double> layer_error;
-};
-
 struct Outcome {
   Status status = Status::diverged;
   std::string message;  ///< Unless converged: why not, and what to change.
   std::optional<Solution> solution;
+  /// The next best solution, if any: a quantity's error is about its distance from that one's.
+  std::optional<Solution> rival;
+  double rival_gap = 1;  ///< That distance, as error_estimate measures it.
   Sizes sizes;
   Options choices;  ///< Options that repeat the last level as one fixed solve.
   std::vector<Step> history;
   double error_estimate = 0;                      ///< The largest of the next; may be infinite.
   std::map<std::string, double> error_estimates;  ///< Relative, for each field and constant.
+  struct Number {
+    std::string name;
+    double value = 0;
+    double error = 0;  ///< Absolute.
+  };
+  std::vector<Number> report;  ///< The entries of [report] that are numbers.
   Diagnostics diagnostics;
   std::vector<std::string> notes;
   std::set<std::string> flags;           ///< Codes for scripts, each with a note or a warning.

@@ -33,6 +33,12 @@ class InputError : public Error {
  public:
   explicit InputError(const std::string& message) : Error(2, message) {}
   InputError(const Source& source, const std::string& message);
+
+  /// The message without its file and line.
+  [[nodiscard]] std::string cause() const { return what() + place_; }
+
+ private:
+  std::size_t place_ = 0;
 };
 
 /// The iteration found no usable solution. Thrown on every rank at once.

@@ -22,6 +22,9 @@ Expr partial(const Expr& e, const Expr& leaf);
 Expr substitute(const Expr& e, const std::function<Expr(const Expr&)>& replacement);
 Expr substitute(const Expr& e, const Expr& leaf, const Expr& replacement);
 
+/// Rebuilds `e` from its leaves up, with `replacement(node)` in the place of every operation.
+Expr rewrite(const Expr& e, const std::function<Expr(const Expr&)>& replacement);
+
 /// Holds one coordinate at `value`, inside known functions too. Probes stay as they are.
 Expr pin(const Expr& e, int axis, double value);
 

@@ -12,6 +12,7 @@
 #include <string_view>
 #include <vector>
 
+#include <map>
 #include "throng/expr/expr.hpp"
 
 namespace throng {
@@ -34,6 +35,13 @@ class Vocabulary {
   [[nodiscard]] virtual Expr integral(const Expr& f) = 0;
   [[nodiscard]] virtual Expr inv_helmholtz(const Expr& f) = 0;
   [[nodiscard]] virtual Expr convolve(const Expr& kernel, const Expr& f) = 0;
+
+  /// Along these axes only.
+  [[nodiscard]] virtual Expr integral_along(const Expr& f, AxisSet axes);
+  /// f with some axes held at these values.
+  [[nodiscard]] virtual Expr at(const Expr& f, const std::map<int, double>& held);
+  /// The mass on a wall, such as "a.min".
+  [[nodiscard]] virtual Expr atom(const std::string& wall);
 
   /// A component of the outward normal, which `dn` calls for.
   [[nodiscard]] virtual Expr normal(int axis);

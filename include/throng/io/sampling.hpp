@@ -4,7 +4,7 @@
 #include <map>
 
 #include "throng/io/task.hpp"
-#include "throng/scheme/solution.hpp"
+#include "throng/scheme/readout.hpp"
 
 namespace throng {
 
@@ -28,7 +28,7 @@ using ExactErrors = std::map<std::string, double>;
 
 /// Collective. Raises the error of the unknown `name`, if it has an [exact] entry, to that of this
 /// rank's `values` at its `points`, but for those outside the shape.
-void compare_with_exact(const Comm& comm, const Task& task, const std::string& name,
+void compare_with_exact(const Comm& comm, const Task& task, const std::string& name, int state,
                         ConstMatrixView points, std::span<const double> values,
                         ExactErrors& errors);
 
@@ -43,6 +43,26 @@ double place(const Axis& axis, double coordinate);
 
 /// The same for a point, which must also lie in the shape. `result` has one row.
 void place(const Domain& domain, std::span<const double> point, MatrixView result);
+
+/// A point as users give it: along the domain's axes and those of states, in the deck's order.
+class PointLayout {
+ public:
+  /// The problem outlives it.
+  explicit PointLayout(const Problem& problem);
+
+  [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
+  /// As place(), and returns the point's state.
+  int place(std::span<const double> point, MatrixView result) const;
+
+ private:
+  const Problem& problem_;
+  std::vector<std::string> names_;
+  std::vector<int> columns_;  ///< Those of the domain's axes.
+};
+
+/// Collective. A column for each output, at this rank's own points in their states.
+Matrix evaluate_outputs(const Readout& readout, std::span<const Output> outputs,
+                        ConstMatrixView points, std::span<const int> states);
 
 /// Collective. Which of this rank's points lie outside the shape.
 std::vector<bool> outside_shape(const Comm& comm, const Domain& domain, ConstMatrixView points);

@@ -33,10 +33,16 @@ Sampled write_solution(Folder& folder, const StagedFile& file, const Task& task,
 
 struct StoredSolution {
   Solution solution;
-  Domain window;  ///< The deck's domain. The solution's own may be wider along open axes.
+  /// The form that it is in, on the deck's domain. The solution's own may be wider along open axes.
+  std::shared_ptr<const Problem> form;
   std::string status;
   std::string message;
   double error_estimate = 0;
+  std::vector<Outcome::Number> report;
+  DataSet data;
+
+  /// The outputs, and then the reports that are not numbers.
+  [[nodiscard]] std::vector<Output> columns() const;
 };
 
 /// Collective. Throws InputError if the file is damaged, foreign or of a newer version.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "throng/approx/grid.hpp"
+#include "throng/io/data.hpp"
 #include "throng/io/deck.hpp"
 #include "throng/model/problem.hpp"
 #include "throng/parallel/comm.hpp"
@@ -12,6 +13,7 @@ struct Task {
   Deck deck;
   Model model;
   Grid grid;  ///< Where the result is sampled.
+  DataSet data;
 };
 
 /// Collective. Rank 0 reads the file, and every rank gets its bytes.

@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include <map>
 #include "throng/approx/points.hpp"
 #include "throng/expr/expr.hpp"
 
@@ -21,6 +22,7 @@ inline Face face_at(const Domain& box, End end) { return {box.text(end), end}; }
 struct Region {
   std::optional<Face> face;
   std::optional<double> time;
+  std::map<int, double> held;  ///< Other axes that are flat, in a box.
   bool operator==(const Region&) const = default;
 };
 

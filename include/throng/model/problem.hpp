@@ -5,6 +5,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -12,7 +13,9 @@
 
 #include "throng/expr/expr.hpp"
 #include "throng/model/geometry.hpp"
+#include "throng/model/process.hpp"
 #include "throng/model/statement.hpp"
+#include "throng/model/states.hpp"
 #include "throng/parallel/comm.hpp"
 
 namespace throng {
@@ -26,6 +29,11 @@ struct Unknown {
   AxisSet axes = all_axes;   ///< Those along which a field may vary.
   /// If hidden: what it equals, or if it does not vary in space, what it is the integral of.
   Expr meaning;
+  /// The name under which its error is reported, if not its own: "u" for the u of every state.
+  std::string family;
+  bool price = false;  ///< Whether its error is measured against its own size, if it has any.
+
+  [[nodiscard]] const std::string& reported_name() const { return family.empty() ? name : family; }
 
   [[nodiscard]] bool varies_along(int axis) const { return (axes & only(axis)) != 0; }
 };
@@ -47,9 +55,10 @@ struct Condition {
 /// One number that must vanish; or one at every time, which then determines a field of time alone.
 struct Constraint {
   std::string name;
-  Expr mean;                  ///< The number is the mean of this over space.
-  std::optional<Expr> exact;  ///< The same from integral operators and constants, if linear.
-  std::optional<End> when;    ///< The end of time at which it holds, if not at every time.
+  Expr mean;                   ///< The number is the mean of this over space.
+  std::optional<Expr> exact;   ///< The same from integral operators and constants, if linear.
+  std::optional<End> when;     ///< The end of time at which it holds, if not at every time.
+  std::map<int, double> held;  ///< Axes that are held at a value, and left out of the mean.
 };
 
 /// What a [game] says of a population's choices. The expressions read the fields through operators,
@@ -60,16 +69,18 @@ struct Game {
   std::optional<Expr> initial_density, terminal_cost, terminal_density;
   double initial_mass = 0;
   bool ergodic = false;
+  double sense = 1;  ///< -1 if u is a reward; the terms above then have that sign too.
 };
 
 /// A crowd whose density obeys m_t + div(m drift - grad(viscosity m)) = source. Without a game,
 /// only the density is known.
 struct Population {
-  int density = 0;          ///< The field m, or its logarithm.
-  std::vector<Expr> drift;  ///< Along each axis; zero along time.
-  Expr viscosity, source;
-  std::vector<Face> exits;  ///< The absorbing walls.
-  bool inviscid = false;
+  int density = 0;              ///< The field m, or its logarithm.
+  std::vector<Expr> drift;      ///< Along each axis; zero along time.
+  std::vector<Expr> viscosity;  ///< Likewise.
+  Expr source;                  ///< With those who switch to its state, or from it.
+  std::vector<Face> exits;      ///< The absorbing walls.
+  bool inviscid = false;        ///< Whether some axis of space has no viscosity.
   /// Whether the data in time contradict an exit, so that the solution jumps where they meet.
   bool jumps_at_exit = false;
   std::optional<Game> game;
@@ -111,6 +122,27 @@ struct Layer {
   bool left_out = false;  ///< Whether the error is judged outside the layer only.
 };
 
+/// Something that results show, as the user knows it.
+struct Output {
+  std::string name;
+  /// In each state, or one for all. They read the fields, the constants and Problem::reductions.
+  std::vector<Expr> values;
+  bool control = false;
+
+  [[nodiscard]] AxisSet axes() const {
+    AxisSet all = 0;
+    for (const Expr& value : values) all |= value.axes();
+    return all;
+  }
+  [[nodiscard]] bool is_number() const { return values.size() == 1 && axes() == 0; }
+  [[nodiscard]] const Expr& in(int state) const { return values[values.size() > 1 ? state : 0]; }
+};
+
+/// A control, and the part of it that its bounds allow.
+struct ControlRange {
+  Expr choice, allowed;
+};
+
 struct Problem {
   Domain domain;
   std::shared_ptr<const Geometry> geometry;
@@ -124,10 +156,22 @@ struct Problem {
   std::vector<Constraint> constraints;
   std::vector<Population> populations;
   std::vector<Parameter> parameters;
+  States states;
+  /// The fields that are not hidden, with their states joined and any logarithm undone; then the
+  /// controls; then the prices that are functions of time.
+  std::vector<Output> outputs;
+  std::vector<Output> reports;        ///< The entries of [report].
+  std::vector<Output> atoms;          ///< The mass on each constrained wall.
+  std::vector<Reduction> reductions;  ///< Those that the reports and the process read.
+  /// If set, this form is for grids, and has no equations, conditions or constraints. Its fields
+  /// are u and m of one state after another, each control in every state, and the prices of time.
+  std::optional<Process> process;
   std::vector<Definition> definitions;  ///< For describe(); each follows those that it uses.
 
   /// The relative error of the known functions that had to be integrated or transformed.
   double data_error = 0;
+  /// The data that come from earlier solves, with their errors. They count as exact.
+  std::vector<std::pair<std::string, double>> inherited;
   /// What the user should know, such as a density that is not normalised.
   std::vector<std::string> warnings;
   std::vector<Requirement> requirements;
@@ -137,17 +181,31 @@ struct Problem {
   std::shared_ptr<const Spacing> spacing;  ///< That of its points, if they are graded. Likewise.
   bool not_unique = false;     ///< Whether its form allows other solutions, as a warning then says.
   bool free_constant = false;  ///< Whether any constant may be added to some field.
-  bool valid_guess = true;     ///< Whether every row is finite at the guess.
+  /// Whether it lacks a viscosity, and its u and log m are parabolas in space.
+  bool gaussian = false;
+  bool valid_guess = true;  ///< Whether every row is finite at the guess.
 
   /// The same game for log m, if the deck leaves the choice open and the crowd lives on the whole
   /// line: its tails are then no vacuum, and a Gaussian is a parabola. Or for m itself, if the deck
   /// asks for log m, which a source can put out of the iteration's reach.
   std::shared_ptr<const Problem> other_form;
+  /// The same game with a `process`, if this form has none and it can have one; or else why not.
+  /// It is built at the first call, which is collective.
+  std::function<const Problem*(std::string* obstacle)> grid_form = [](std::string* obstacle) {
+    if (obstacle != nullptr) *obstacle = "it needs a [game] section, whose players it follows";
+    return nullptr;
+  };
+  /// This form leaves the controls' bounds out, so it is the game only while they hold.
+  std::vector<ControlRange> ranges;
+  double stated_mass = 1;   ///< Of all the populations, in a stationary game that none leave.
+  bool controlled = false;  ///< Whether it was stated by what the players do, not by a Hamiltonian.
 
   [[nodiscard]] bool logarithmic() const;
   [[nodiscard]] bool has_game() const { return !populations.empty() && populations[0].game; }
   /// Whether it convolves a field that is zero beyond some wall.
   [[nodiscard]] bool convolves_within_walls() const;
+  /// Whether some constraint holds an axis at a value.
+  [[nodiscard]] bool holds_points() const;
   /// Whether some population has no viscosity.
   [[nodiscard]] bool inviscid() const;
   [[nodiscard]] bool jumps_at_exit() const;
@@ -173,6 +231,8 @@ struct Problem {
   /// Where a constraint holds. If that is at every time, at these parts of the horizon.
   [[nodiscard]] std::vector<Region> regions(const Constraint& constraint,
                                             std::span<const double> moments) const;
+  /// The set over which the mean of a constraint is taken.
+  [[nodiscard]] std::shared_ptr<const Geometry> extent_of(const Region& region) const;
   /// Whether a constraint is taken by its exact form, over the whole box. Otherwise a rule takes it
   /// over the window, beyond which only the integral of a density has a limit.
   [[nodiscard]] bool integrates_exactly(const Constraint& constraint) const;
@@ -208,6 +268,7 @@ Expr unguarded(const Expr& residual);
 struct Exact {
   std::string name;
   Expr value;
+  int state = 0;
 };
 
 struct Model {

@@ -51,6 +51,9 @@ struct Options {
 
   struct Fd {
     std::optional<std::vector<int>> cells;
+    /// The grids from which to extrapolate, each twice as fine. Without it, `cells` are even and
+    /// are solved as they stand.
+    std::optional<int> levels;
   } fd;
 
   struct Local {

@@ -148,6 +148,8 @@ class Scheme {
   [[nodiscard]] virtual bool needs_reference(const Options& options) const {
     return options.fixes_numerics();
   }
+  /// Whether it solves a game's form for grids, and no other. It then makes GridDiscretisations.
+  [[nodiscard]] virtual bool takes_processes() const { return false; }
   [[nodiscard]] virtual Forms forms(const Problem& problem, const Options& options) const;
 
   /// Collective. A coarse discretisation that still sees the problem's data.

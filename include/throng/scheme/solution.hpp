@@ -29,6 +29,9 @@ struct Solution {
   std::vector<NamedConstant> constants;
   bool guessed = false;  ///< Whether it is a deck's first guess, and no solve's result.
 
+  /// Whether its fields are values on a grid, and so those of a Problem's grid form.
+  [[nodiscard]] bool on_grid() const;
+
   [[nodiscard]] const Comm& comm() const { return fields[0].field->comm(); }
 
   /// Collective. Field `f` as the user knows it, with any logarithm undone, at this rank's points.

@@ -41,7 +41,7 @@ def moving_map(panel: Axes, samples: Samples, time: Axis, drift: list[Samples]) 
     if drift:
         first = [part.at(time, 0) for part in drift]
         artists.append(draw.draw_arrows(panel, first, draw.top_speed(drift)))
-        panel.set_title(plain(f"{samples.name} and the optimal drift"))
+        panel.set_title(plain(f"{samples.title} and the optimal drift"))
 
     def move(index: int) -> list[Any]:
         image.set_data(draw.pixels(samples.at(time, index)))

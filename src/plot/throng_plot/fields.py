@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, groupby
 
 import numpy as np
 from matplotlib.colors import LogNorm
@@ -41,19 +41,37 @@ def drift_over(result: Result, field: Samples) -> list[Samples]:
     """The two components to draw over this field, where it has players; or none."""
     if len(result.space) != 2 or not result.drifts or not field.density:
         return []
-    return [inhabited(result.drifts[axis.name], field.values) for axis in result.space]
+    return [inhabited(result.drifts[axis.name, field.state], field.values) for axis in result.space]
+
+
+def by_name(shown: Sequence[Samples]) -> list[list[Samples]]:
+    """The states of each function."""
+    return [list(states) for _, states in groupby(shown, lambda samples: samples.name)]
 
 
 def curves(result: Result) -> Figure:
-    shown = [*result.fields, *result.drifts.values()]
+    shown = by_name([*result.fields, *result.drifts.values()])
     figure, panels = new_panels(len(shown), caption(result))
-    for panel, samples in zip(panels, shown):
-        draw.draw_curve(panel, samples)
+    for panel, states in zip(panels, shown):
+        draw.draw_states(panel, states)
+        if states[0].poles:
+            draw.draw_atoms(panel, states, result.atoms)
+            draw.zoom_to_crowd(panel, states, result.atoms)
+    return figure
+
+
+def draw_series(result: Result) -> Figure | None:
+    shown = by_name([*result.series, *(atom.mass for atom in result.atoms if atom.mass.axes)])
+    if not shown:
+        return None
+    figure, panels = new_panels(len(shown), caption(result))
+    for panel, states in zip(panels, shown):
+        draw.draw_states(panel, states)
     return figure
 
 
 def curves_in_time(result: Result) -> Figure:
-    shown = [*result.fields, *result.drifts.values()]
+    shown = [*result.fields, *(result.drifts.values() if len(result.fields) <= 4 else ())]
     figure, panels = new_figure(2, len(shown), (3.7, 2.7), caption(result))
     for (above, below), samples in zip(panels.T, shown):
         image = draw.draw_map(above, samples)
@@ -61,6 +79,8 @@ def curves_in_time(result: Result) -> Figure:
         if not (samples.density or samples.signed):
             draw.draw_contours(above, samples, image.norm)
         draw.draw_time_slices(below, samples)
+        for panel in (above, below) if samples.poles else ():
+            draw.zoom_to_crowd(panel, [samples], result.atoms)
     panels[1, -1].legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
     return figure
 
@@ -74,7 +94,7 @@ def maps(result: Result) -> Figure:
         draw.add_colour_bar(panel, image)
         if drift := drift_over(result, samples):
             draw.draw_arrows(panel, drift, draw.top_speed(drift))
-            panel.set_title(plain(f"{samples.name} and the optimal drift"))
+            panel.set_title(plain(f"{samples.title} and the optimal drift"))
         else:
             draw.draw_contours(panel, samples, image.norm)
     return figure
@@ -97,7 +117,7 @@ def maps_in_time(result: Result, time: Axis) -> Figure:
                 draw.draw_arrows(panel, [part.at(time, index) for part in drift], speed)
             else:
                 draw.draw_contours(panel, now, norm)
-            panel.set_title(f"{plain(samples.name)},  {draw.position(time, index)}")
+            panel.set_title(f"{plain(samples.title)},  {draw.position(time, index)}")
             panel.label_outer()
         draw.add_colour_bar(row[-1], image)
     return figure

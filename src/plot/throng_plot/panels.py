@@ -10,10 +10,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.path import Path
 
-from .result import Array, Axis, Room, Samples
+from .result import Array, Atom, Axis, Room, Samples
 from .style import COLOURS, plain
 
 ARROWS_PER_AXIS = 16
+INSIDE = slice(1, -1)
+VISIBLE_CROWD = 1e-3  # Of its peak: about a pixel.
 SOLID, WALL, DOOR = "#d9d9d9", "#8c8c8c", "#00c853"
 
 
@@ -37,9 +39,16 @@ def limits(values: Array) -> tuple[float, float]:
     return low - margin, high + margin
 
 
+def shown_limits(samples: Samples) -> tuple[float, float]:
+    """Next to an atom the density has a pole, which would dwarf the rest."""
+    if not samples.poles:
+        return limits(samples.values)
+    return limits(samples.values[(slice(None),) * (samples.axes[0].kind == "time") + (INSIDE,)])
+
+
 def colour_scale(samples: Samples) -> Normalize:
     """Centred for a signed field. By the square root for a crowd that thins out in time."""
-    low, high = limits(samples.values)
+    low, high = shown_limits(samples)
     if samples.signed:
         return Normalize(-max(high, -low), max(high, -low))
     if samples.density and samples.axes[0].kind == "time":
@@ -50,7 +59,7 @@ def colour_scale(samples: Samples) -> Normalize:
 
 
 def padded_limits(samples: Samples) -> tuple[float, float]:
-    low, high = limits(samples.values)
+    low, high = shown_limits(samples)
     if samples.density:
         low = min(low, 0)
     return low - 0.04 * (high - low), high + 0.04 * (high - low)
@@ -58,7 +67,7 @@ def padded_limits(samples: Samples) -> tuple[float, float]:
 
 def frame_curves(panel: Axes, samples: Samples) -> None:
     panel.set_xlabel(plain(samples.axes[-1].name))
-    panel.set_title(plain(samples.name))
+    panel.set_title(plain(samples.title))
     panel.margins(x=0)
     panel.grid(True)
     panel.set_axisbelow(True)
@@ -71,6 +80,47 @@ def draw_curve(panel: Axes, samples: Samples) -> Any:
     frame_curves(panel, samples)
     panel.set_ylim(padded_limits(samples))
     return line
+
+
+def draw_states(panel: Axes, states: Sequence[Samples]) -> None:
+    """One function in each of its states."""
+    if len(states) == 1:
+        draw_curve(panel, states[0])
+        return
+    for samples, colour in zip(states, COLOURS):
+        panel.plot(samples.axes[0].points, samples.values, color=colour, label=plain(samples.state))
+    frame_curves(panel, states[0])
+    ranges = np.array([padded_limits(samples) for samples in states])
+    panel.set(title=plain(states[0].name), ylim=(ranges.min(), ranges.max()))
+    panel.legend()
+
+
+def zoom_to_crowd(panel: Axes, states: Sequence[Samples], atoms: Sequence[Atom] = ()) -> None:
+    """Leaves out the empty end of a long axis, such as wealth that nobody reaches."""
+    points = states[0].axes[-1].points
+    crowd = np.max([np.abs(s.values).reshape(-1, len(points)).max(axis=0) for s in states], axis=0)
+    seen = points[crowd > VISIBLE_CROWD * crowd[INSIDE].max(initial=0)]
+    if not seen.size or any(atom.high for atom in atoms):
+        return
+    reach = 1.25 * (seen[-1] - points[0])
+    if 0 < reach < (points[-1] - points[0]) / 2:
+        panel.set_xlim(points[0], points[0] + reach)
+
+
+def draw_atoms(panel: Axes, states: Sequence[Samples], atoms: Sequence[Atom]) -> None:
+    """As arrows on their walls, with their masses."""
+    labels = [samples.state for samples in states]
+    low, high = panel.get_ylim()
+    panel.set_ylim(low, high + 0.1 * len(atoms) * (high - low))
+    for row, atom in enumerate(atoms):
+        colour = COLOURS[labels.index(atom.mass.state) if len(states) > 1 else 1]
+        wall, height = float(atom.high), 0.97 - 0.08 * row
+        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 2.5, "shrinkA": 0}
+        panel.annotate("", (wall, height), (wall, 0), "axes fraction", arrowprops=arrow)
+        words = f"atom {float(atom.mass.values):.4g}"
+        place = (0.96 if atom.high else 0.04, height - 0.05)
+        panel.annotate(words, place, xycoords="axes fraction", color=colour,
+                       ha="right" if atom.high else "left")
 
 
 def draw_time_slices(panel: Axes, samples: Samples) -> None:
@@ -104,7 +154,7 @@ def draw_map(
         interpolation="bilinear",
         aspect="auto",
     )
-    panel.set(xlim=across.points[[0, -1]], ylim=up.points[[0, -1]], title=plain(samples.name))
+    panel.set(xlim=across.points[[0, -1]], ylim=up.points[[0, -1]], title=plain(samples.title))
     panel.set(xlabel=plain(across.name), ylabel=plain(up.name))
     ratio = np.ptp(up.points) / np.ptp(across.points)
     if up.kind != "time" and 1 / 4 <= ratio <= 4:

@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from .animation import save_animation
-from .fields import draw_fields, draw_marginals, draw_residuals
+from .fields import draw_fields, draw_marginals, draw_residuals, draw_series
 from .history import draw_history
 from .result import Result
 from .style import save
 
 FIGURES = {
     "fields": draw_fields,
+    "prices": draw_series,
     "marginals": draw_marginals,
     "residual": draw_residuals,
     "history": draw_history,

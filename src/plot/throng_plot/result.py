@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -15,6 +16,7 @@ Array = NDArray[np.float64]
 
 MOST_POINTS = 1 << 22
 MOST_POINTS_PER_AXIS = 1025
+MOST_STATES = 6
 VACUUM = 0.01  # Of the largest density.
 
 
@@ -49,6 +51,12 @@ class Samples:
     density: bool = False
     signed: bool = False  # Its sign is a direction.
     room: Room | None = None  # Outside it the values are NaN.
+    state: str = ""  # As "z = 0.1", if the game has several.
+    poles: bool = False  # Whether it may have no bound at a wall.
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {self.state}" if self.state else self.name
 
     def without(self, axis: Axis, values: Array) -> Samples:
         return replace(self, axes=tuple(a for a in self.axes if a is not axis), values=values)
@@ -68,12 +76,21 @@ class Samples:
 
 
 @dataclass(frozen=True)
+class Atom:
+    """The mass on a constrained wall."""
+
+    axis: str
+    high: bool
+    mass: Samples  # Over time, if there is any.
+
+
+@dataclass(frozen=True)
 class Result:
     time: Axis | None
     space: tuple[Axis, ...]  # Those along which the grid has more than one point.
     fixed: Mapping[str, float]  # The others.
     fields: list[Samples]
-    drifts: Mapping[str, Samples]  # By the name of the axis.
+    drifts: Mapping[tuple[str, str], Samples]  # By the name of the axis, and the state.
     residuals: list[Samples]
     marginals: list[Samples]
     constants: Mapping[str, float]
@@ -82,6 +99,8 @@ class Result:
     method: str
     error_estimate: float
     tolerance: float
+    series: list[Samples] = field(default_factory=list)  # Prices and reports over time.
+    atoms: list[Atom] = field(default_factory=list)
 
 
 def read_result(path: Path) -> Result:
@@ -94,12 +113,17 @@ def read_result(path: Path) -> Result:
             if text(root, "format_version") not in ("1", "2"):
                 raise BadResult(f"{file}: another version of Throng wrote this; draw it with that")
             result = Reader(root).result()
-            viscous = re.search(r"(?im)^viscosity *= *(?![0. ]*$)", text(root, "deck"))
-            return without_vacuum(result) if result.drifts and not viscous else result
+            return without_vacuum(result) if result.drifts and has_vacuum(root) else result
     except PermissionError as error:
         raise BadResult(f"{file}: there is no permission to read it") from error
     except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
         raise BadResult(f"{file}: the file is damaged, or is not a result; solve again") from error
+
+
+def has_vacuum(root: h5py.File) -> bool:
+    if "vacuum" in root.attrs:
+        return text(root, "vacuum") == "undetermined"
+    return not re.search(r"(?im)^viscosity *= *(?![0. ]*$)", text(root, "deck"))
 
 
 def inhabited(samples: Samples, density: Array) -> Samples:
@@ -110,11 +134,15 @@ def inhabited(samples: Samples, density: Array) -> Samples:
 
 def without_vacuum(result: Result) -> Result:
     """Without viscosity, a game determines neither u nor the drift where m vanishes."""
-    density = next(field.values for field in result.fields if field.density)
+    crowds = {shown.state: shown.values for shown in reversed(result.fields) if shown.density}
+
+    def blanked(samples: Samples) -> Samples:
+        return samples if samples.density else inhabited(samples, crowds[samples.state])
+
     return replace(
         result,
-        fields=[field if field.density else inhabited(field, density) for field in result.fields],
-        drifts={name: inhabited(drift, density) for name, drift in result.drifts.items()},
+        fields=[blanked(shown) for shown in result.fields],
+        drifts={key: blanked(drift) for key, drift in result.drifts.items()},
     )
 
 
@@ -166,10 +194,22 @@ def read_axis(name: str, dataset: h5py.Dataset, step: int) -> Axis:
     return axis
 
 
+def read_states(root: h5py.File, axes: list[str]) -> dict[str, tuple[int, ...]]:
+    """The indices of each state by its label; of many, a few from the first to the last."""
+    every = list(np.ndindex(*(len(root[name]) for name in axes)))
+    shown = sorted({round(i) for i in np.linspace(0, len(every) - 1, MOST_STATES)})
+    return {
+        ", ".join(f"{name} = {root[name][i]:.4g}" for name, i in zip(axes, every[k])): every[k]
+        for k in shown
+    }
+
+
 class Reader:
     def __init__(self, root: h5py.File) -> None:
         self.root = root
-        names = self.names("axes")
+        listed = [name for name in self.names("axes") if text(root[name], "kind") == "states"]
+        names = [name for name in self.names("axes") if name not in listed]
+        self.states = read_states(root, listed)
         self.shape = [len(root[name]) for name in names]
         self.steps = strides(self.shape)
         self.axes = [read_axis(name, root[name], step) for name, step in zip(names, self.steps)]
@@ -190,10 +230,42 @@ class Reader:
     def names(self, attribute: str) -> list[str]:
         return text(self.root, attribute).split()
 
-    def samples(self, name: str) -> Samples:
-        if list(self.root[name].shape) != self.shape:
+    def by_state(self, name: str, axes: int) -> dict[str, tuple[int, ...]]:
+        return self.states if self.root[name].ndim > axes else {"": ()}
+
+    def each(self, names: list[str]) -> list[Samples]:
+        return [
+            replace(self.samples(name, index), state=state)
+            for name in names
+            for state, index in self.by_state(name, len(self.shape)).items()
+        ]
+
+    def over_time(self, name: str) -> list[Samples]:
+        """Nothing, if it varies along space."""
+        dataset = self.root[name]
+        scales = [self.root[scale[0].name] for scale in dataset.dims]
+        times = [scale for scale in scales if text(scale, "kind") == "time"]
+        if any(text(scale, "kind") not in ("time", "states") for scale in scales):
+            return []
+        axes = tuple(read_axis(scale.name[1:], scale, 1) for scale in times)
+        values: Any = np.asarray(dataset[()])
+        return [
+            Samples(name, axes, values[(..., *index)], state=state)
+            for state, index in self.by_state(name, len(axes)).items()
+        ]
+
+    def atoms(self) -> list[Atom]:
+        found = []
+        for name in self.names("atoms"):
+            axis, _, end = name.removeprefix("atom_").rstrip("_").rpartition("_")
+            for mass in self.over_time(name):
+                found.append(Atom(axis, end == "max", replace(mass, name=f"mass at {axis}.{end}")))
+        return [atom for atom in found if atom.mass.values.max() > 1e-6]
+
+    def samples(self, name: str, state: tuple[int, ...] = ()) -> Samples:
+        if list(self.root[name].shape[: len(self.shape)]) != self.shape:
             raise ValueError("a field is not on the grid")
-        values = self.root[name][tuple(slice(None, None, step) for step in self.steps)]
+        values = self.root[name][(*(slice(None, None, step) for step in self.steps), *state)]
         values = np.where(np.isfinite(values), values, np.nan)
         for place, axis in enumerate(self.axes):
             if len(axis.points) > values.shape[place]:
@@ -203,7 +275,8 @@ class Reader:
         values = values.reshape(values.shape[: len(order)])
         # Only a game says which field is its density; other systems call theirs m, m1 or m_red.
         density = name == "m" or name.startswith("m_") or name.rstrip("0123456789") == "m"
-        return Samples(name, tuple(self.shown), values, density, room=self.room)
+        poles = density and bool(self.names("atoms"))
+        return Samples(name, tuple(self.shown), values, density, room=self.room, poles=poles)
 
     def marginals(self) -> list[Samples]:
         name = text(self.root, "marginals_group")
@@ -219,8 +292,13 @@ class Reader:
                 found.append(Samples(f"m along {axis.name}", (own,), values, density=True))
         return found
 
-    def drift(self, name: str) -> Samples:
-        return replace(self.samples(name), name="optimal drift", signed=True)
+    def drifts(self) -> dict[tuple[str, str], Samples]:
+        spatial = [axis.name for axis in self.axes if axis.kind != "time"]
+        return {
+            (axis, drift.state): replace(drift, name="optimal drift", signed=True)
+            for axis, name in zip(spatial, self.names("drifts"))
+            for drift in self.each([name])
+        }
 
     def residual(self, name: str) -> Samples:
         return replace(self.samples(name), name=name.removeprefix("residual_"), density=False)
@@ -236,13 +314,13 @@ class Reader:
             raise ValueError("there are no fields")
         # Time alone, as in an ordinary differential equation, is drawn like space.
         timed = self.shown[0].kind == "time" and len(self.shown) > 1
-        spatial = [axis.name for axis in self.axes if axis.kind != "time"]
+        curves = self.names("prices") + self.names("reports")
         return Result(
             time=self.shown[0] if timed else None,
             space=tuple(self.shown[timed:]),
             fixed={axis.name: axis.points[0] for axis in self.axes if axis not in self.shown},
-            fields=[self.samples(name) for name in self.names("fields")],
-            drifts=dict(zip(spatial, map(self.drift, self.names("drifts")))),
+            fields=self.each(self.names("fields") + self.names("controls")),
+            drifts=self.drifts(),
             residuals=[self.residual(name) for name in self.names("residuals")],
             marginals=self.marginals(),
             constants={name: float(root[name][()]) for name in self.names("constants")},
@@ -251,4 +329,6 @@ class Reader:
             method=text(root, "method"),
             error_estimate=number(root, "error_estimate"),
             tolerance=number(root, "tolerance"),
+            series=[curve for name in curves for curve in self.over_time(name) if curve.axes],
+            atoms=self.atoms(),
         )

@@ -65,8 +65,9 @@ Sample locate(const Comm& comm, const Problem& problem, const Plan& plan, const 
   const Index named = plan.points.quadrature;
   std::vector<int> modes = problem.integrand_modes(sum(draft.rows), plan.modes());
   if (named > 0) std::ranges::fill(modes, named);  // So that the count alone decides.
-  return problem.window->quadrature(comm.part(), draft.region, modes,
-                                    named > 0 ? named : rule_limit(problem, plan, modes));
+  return problem.extent_of(draft.region)
+      ->quadrature(comm.part(), draft.region, modes,
+                   named > 0 ? named : rule_limit(problem, plan, modes));
 }
 
 }  // namespace

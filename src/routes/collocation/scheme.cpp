@@ -165,8 +165,15 @@ class CollocationScheme final : public Scheme {
     constexpr std::array<std::array<int, 2>, 3> waves{{{8, 512}, {5, 16}, {3, 4}}};
     const auto [least, most] = waves[std::min(problem.domain.size(), 3) - 1];
     const bool sized = o.ff.modes.all || (gp() && o.points.counted());
-    return std::make_shared<Collocation>(*this, problem, o,
-                                         first_resolution(comm, problem, least, most, sized));
+    Resolution resolution = first_resolution(comm, problem, least, most, sized);
+    // Nothing closes the window, so a higher degree would be free where the crowd flows in. The
+    // parabolas are steep, and must be right to many digits at each time.
+    constexpr int gaussian_degree_in_time = 32;
+    for (int a = 0; a < problem.domain.size() && problem.gaussian && !gp(); ++a) {
+      for (std::vector<int>& modes : resolution.modes)
+        modes[a] = problem.domain[a].spatial() ? 2 : std::max(modes[a], gaussian_degree_in_time);
+    }
+    return std::make_shared<Collocation>(*this, problem, o, resolution);
   }
   [[nodiscard]] Discretisation::Pointer load(const Problem& problem, const Options& o,
                                              const Record& record,

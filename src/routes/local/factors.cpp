@@ -37,16 +37,6 @@ void tune_mumps([[maybe_unused]] PC factors, [[maybe_unused]] bool plane) {
 
 }  // namespace
 
-const char* sparse_solver() {
-#if defined(PETSC_HAVE_MUMPS)
-  return MATSOLVERMUMPS;
-#elif defined(PETSC_HAVE_SUPERLU_DIST)
-  return MATSOLVERSUPERLU_DIST;
-#else
-  return nullptr;
-#endif
-}
-
 void Factors::update(const Comm& comm, const SparseRows& rows, Index sides, bool often,
                      bool plane) {
   if (matrix_ != nullptr) {

@@ -3,13 +3,10 @@
 /// They are exact, so an iteration takes the same path on any number of ranks.
 #pragma once
 
-#include "sparse_rows.hpp"
+#include "throng/linalg/sparse_rows.hpp"
 #include "throng/parallel/exchange.hpp"
 
 namespace throng::local {
-
-/// The name of PETSc's parallel LU with pivoting; null if it has none.
-const char* sparse_solver();
 
 /// A matrix that is solved with often and has no more rows than this is factored by every rank, and
 /// the ranks share its right sides. A parallel solve would spend longer on its messages.

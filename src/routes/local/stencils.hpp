@@ -1,7 +1,7 @@
 /// Derivatives at a set of points, as sparse matrices that act on all the times at once.
 #pragma once
 
-#include "sparse_rows.hpp"
+#include "throng/linalg/sparse_rows.hpp"
 #include "throng/space/cloud.hpp"
 
 namespace throng::local {

@@ -56,6 +56,7 @@ class StructureBuilder {
       if (probe.filter.smooths() && probe.filter.multipliers[0]->confined_kernel() == nullptr)
         return "it has no smoothers of periodic space";
     }
+    if (problem_.holds_points()) return "it takes no term at(...) of the unknowns";
     return problem_.inviscid() ? "it needs a viscosity" : "";
   }
 

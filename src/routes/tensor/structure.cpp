@@ -27,6 +27,7 @@ std::string shape_obstacle(const Problem& problem) {
   const auto space = std::ranges::count_if(domain.axes, &Axis::spatial);
   if (space == 0) return "the domain has no axis of space";
   if (domain.shape) return "the domain has a shape";
+  if (problem.holds_points()) return "it takes no term at(...) of the unknowns";
   if (problem.convolves_within_walls()) return "it convolves on periodic space only";
   if (!domain.periodic_space()) {
     if (space > most_walled_axes) return "a box with walls may have at most three axes of space";

@@ -1,221 +1,225 @@
 #include "equations.hpp"
 
-#include "hamiltonian.hpp"
-#include "throng/expr/calculus.hpp"
+#include <fmt/format.h>
+
+#include <cmath>
+#include <numeric>
+
+#include "throng/linalg/blas.hpp"
 
 namespace throng::upwind {
 namespace {
 
-Stencil one_sided(const Mesh& mesh, int direction, Extra side) {
-  const double weight = 1 / mesh.directions()[direction].spacing;
-  return side == Extra::backward
-             ? Stencil::single(Stencil::centre, weight).add(Stencil::below(direction), -weight)
-             : Stencil::single(Stencil::above(direction), weight).add(Stencil::centre, -weight);
-}
-
-/// A value, or a first or second derivative along one axis: centred, unless a side is given.
-Stencil difference(const Mesh& mesh, const MultiIndex& orders, std::optional<Extra> side) {
-  for (int d = 0; d < std::ssize(mesh.directions()); ++d) {
-    const int order = orders[mesh.directions()[d].axis];
-    const double h = mesh.directions()[d].spacing;
-    if (order == 0) continue;
-    if (side) return one_sided(mesh, d, *side);
-    if (order == 1) {
-      return Stencil::single(Stencil::above(d), 0.5 / h).add(Stencil::below(d), -0.5 / h);
-    }
-    return Stencil::single(Stencil::centre, -2 / (h * h))
-        .add(Stencil::below(d), 1 / (h * h))
-        .add(Stencil::above(d), 1 / (h * h));
-  }
-  return Stencil::single(Stencil::centre);
-}
-
-Stencil laplacian_stencil(const Mesh& mesh) {
-  Stencil total;
-  for (const Mesh::Direction& d : mesh.directions()) {
-    MultiIndex orders(mesh.domain().size(), 0);
-    orders[d.axis] = 2;
-    total += difference(mesh, orders, {});
-  }
-  return total;
-}
-
-/// Whether difference() has a stencil for it.
-bool on_stencil(const Domain& domain, const Probe& probe) {
-  const std::optional<int> time = domain.time_axis();
-  if (time && probe.orders[*time] > 0) return false;
-  return probe.order() <= 2 && std::ranges::max(probe.orders) == probe.order();
-}
-
-/// The constant that a constraint defines, if Throng introduced it to stand for an integral.
-std::optional<int> defined_constant(const Problem& problem, const Constraint& constraint) {
-  const std::vector<Expr> held = constants(constraint.mean);
-  if (held.empty() || !problem.constants[held.back().index()].hidden) return std::nullopt;
-  return held.back().index();
-}
-
-class Builder {
- public:
-  Builder(const Problem& problem, const Mesh& mesh)
-      : problem_(problem), mesh_(mesh), fields_(static_cast<int>(problem.fields.size())) {}
-
-  /// A part of the problem, in terms of m.
-  [[nodiscard]] Expr term(const Expr& e) const { return in_density(problem_, e); }
-  [[nodiscard]] Expr field(int f) const { return Expr::field(f, problem_.domain.size()); }
-
-  [[nodiscard]] Expr laplacian(const Expr& e) const {
-    Expr total;
-    for (const Mesh::Direction& d : mesh_.directions()) {
-      total += derivative(derivative(e, d.axis), d.axis);
-    }
-    return total;
-  }
-
-  void add(int equation, const std::string& name, const Expr& row,
-           const Stencil& stencil = Stencil::single(Stencil::centre)) {
-    if (row.is_zero()) return;
-    rows_.push_back(row);
-    outputs_.push_back({equation, stencil});
-    names_.push_back("equation " + name);
-  }
-
-  void add_constraints() {
-    const int spare = static_cast<int>(problem_.constants.size());
-    if (game_of(problem_).ergodic) add(fields_, "integral(u) = 0", field(game_of(problem_).value));
-    if (fixes_mass(problem_)) {
-      add(fields_ + spare, "integral(m) = 1",
-          field(crowd_of(problem_).density) - 1 / problem_.domain.volume());
-    }
-    for (const Constraint& constraint : problem_.constraints) {
-      if (const std::optional<int> c = defined_constant(problem_, constraint)) {
-        add(fields_ + *c, constraint.name, term(constraint.mean));
-      }
-    }
-  }
-
-  /// Adds the equations of the hidden fields, and compiles.
-  Equations finish() {
-    for (int f = 0; f < fields_; ++f) {
-      if (problem_.fields[f].hidden)
-        add(f, problem_.equations[f].name, term(problem_.equations[f].residual));
-    }
-    Equations result{System(rows_), {}, {}, outputs_, names_};
-    for (const Operator& op : result.system.operators()) {
-      const Equations::Source wanted = source(op);
-      const auto place = std::ranges::find(result.sources, wanted) - result.sources.begin();
-      if (place == std::ssize(result.sources)) result.sources.push_back(wanted);
-      result.inputs.push_back({static_cast<int>(place), stencil(op)});
-    }
-    return result;
-  }
-
- private:
-  [[nodiscard]] std::optional<Extra> as_extra(const Operator& op) const {
-    if (op.field < fields_) return std::nullopt;
-    return static_cast<Extra>(op.field - fields_);
-  }
-
-  [[nodiscard]] Equations::Source source(const Operator& op) const {
-    const std::optional<Extra> which = as_extra(op);
-    if (!which) return {op.field, 0, op.filter};
-    if (which == Extra::earlier_density) return {crowd_of(problem_).density, -1, {}};
-    return {game_of(problem_).value, which == Extra::later_value ? 1 : 0, {}};
-  }
-
-  [[nodiscard]] Stencil stencil(const Operator& op) const {
-    Stencil total;
-    for (const MultiIndex& orders : op.terms) total += difference(mesh_, orders, as_extra(op));
-    return total;
-  }
-
-  const Problem& problem_;
-  const Mesh& mesh_;
-  int fields_;
-  std::vector<Expr> rows_;
-  std::vector<std::string> names_;
-  std::vector<Equations::Output> outputs_;
-};
-
-/// The constraints that do not define a hidden constant.
-Index stated_constraints(const Problem& problem) {
-  return std::ranges::count_if(problem.constraints,
-                               [&](const Constraint& c) { return !defined_constant(problem, c); });
+std::vector<Expr> market_rows(const Process& process) {
+  std::vector<Expr> rows(process.markets.size());
+  std::ranges::transform(process.markets, rows.begin(), &Process::Market::residual);
+  return rows;
 }
 
 }  // namespace
 
-bool fixes_mass(const Problem& problem) {
-  return stated_constraints(problem) > (game_of(problem).ergodic ? 1 : 0);
+Equations::Equations(const Comm& comm, const Problem& problem, const Plan& plan)
+    : roles(problem),
+      mesh(comm, problem, plan),
+      scene(problem, roles, mesh, plan),
+      policy(scene, plan),
+      term_sizes(roles.numbers),
+      markets_(market_rows(scene.process), {}, [](const Expr&) { return true; }),
+      exact_(make_inverses(false)),
+      plan_(plan) {
+  for (const Process::State& state : scene.process.states) {
+    sources_.emplace_back();
+    terminal_costs_.emplace_back();
+    if (!state.source.is_zero()) sources_.back().emplace(scene, state.source);
+    if (state.terminal_cost) terminal_costs_.back().emplace(scene, *state.terminal_cost);
+  }
+  for (const int j : roles.used) reducers_.try_emplace(j, scene, problem.reductions[j]);
 }
 
-std::optional<std::string> equations_obstacle(const Problem& problem) {
-  const Game& game = game_of(problem);
-  const Population& crowd = crowd_of(problem);
-  const bool timed = problem.domain.time_axis().has_value();
-  const Index own_constraints = timed ? 0 : game.ergodic ? 2 : 1;
-  if (problem.conditions.size() > (timed ? 2 : 0) ||
-      stated_constraints(problem) > own_constraints || (timed && !problem.constants.empty())) {
-    return "it takes no conditions or constraints beyond those of the [game]";
+Equations::Inverses Equations::make_inverses(bool rough) const {
+  std::vector<int> ergodic, closed;
+  for (const Process::State& state : scene.process.states) {
+    const Process::Group& group = scene.process.groups[state.group];
+    ergodic.push_back(group.ergodic_constant ? state.group : -1);
+    closed.push_back(group.mass ? state.group : -1);
   }
-  std::vector<Expr> terms{crowd.viscosity, game.hamiltonian, game.coupling,
-                          crowd.source,    game.discount,    game.terminal_cost.value_or(0)};
-  for (const Equation& equation : problem.equations) {
-    if (equation.hidden) terms.push_back(equation.residual);
-  }
-  for (const Constraint& constraint : problem.constraints) terms.push_back(constraint.mean);
-  for (const Expr& leaf : probes(terms)) {
-    const Probe& probe = *leaf.as_probe();
-    if (probe.field == crowd.density && problem.fields[probe.field].logarithmic &&
-        !probe.filter.local()) {
-      return "it solves for m, and the game integrates or smooths log m; use density = plain";
-    }
-    if (!on_stencil(problem.domain, probe)) {
-      return "its stencil has no mixed or third derivatives, and none in time, for the terms of "
-             "the game to use";
-    }
-  }
-  return std::nullopt;
+  return {{mesh, ergodic, false, rough}, {mesh, closed, true, rough}};
 }
 
-Equations slice_equations(const Problem& problem, const Mesh& mesh, double time_step) {
-  const Game& game = game_of(problem);
-  const Population& crowd = crowd_of(problem);
-  Builder b(problem, mesh);
-  const Expr u = b.field(game.value);
-  const Expr m = b.field(crowd.density);
-  const Expr g = numerical_hamiltonian(problem);
-  const Expr nu = b.term(crowd.viscosity) + problem.departure("viscosity");
-
-  Expr bellman = b.term(game.discount) * u - nu * b.laplacian(u) + g - b.term(game.coupling);
-  Expr balance = -b.term(crowd.source);
-  if (problem.domain.time_axis()) {
-    bellman += (u - extra(problem, Extra::later_value)) / time_step;
-    balance += (m - extra(problem, Extra::earlier_density)) / time_step;
+void Equations::impose_mass(const State& y) {
+  const Index n = mesh.size();
+  const auto scale = [&](int s, double factor) {
+    for (double& mass : y.mass(0).subspan(s * n, n)) mass *= factor;
+  };
+  const std::vector<double> totals = exact_.mass.integrals(y.mass(0));
+  for (int s = 0; s < roles.states; ++s) {
+    const Process::State& state = scene.process.states[s];
+    if (const std::optional<double> wanted = scene.process.groups[state.group].mass)
+      scale(s, *wanted / totals[state.group]);
+    if (!state.initial_density) continue;
+    const std::vector<double> density =
+        evaluate(with_atoms(*state.initial_density, plan_.axes), mesh.points());
+    for (Index i = 0; i < n; ++i)
+      y.mass(0)[s * n + i] =
+          std::isfinite(density[i]) ? std::max(density[i], 0.0) * mesh.volumes()[i] : 0;
+    // The sum over the nodes is only near the integral, and at a jump erratically so.
+    const auto own = y.mass(0).subspan(s * n, n);
+    const double sum = mesh.comm().sum(std::accumulate(own.begin(), own.end(), 0.0));
+    if (sum > 0 && !scene.problem.domain.has(AxisKind::open)) scale(s, state.initial_mass / sum);
   }
-  if (game.ergodic) bellman -= Expr::constant(0);
-  if (fixes_mass(problem)) balance -= Expr::constant(static_cast<int>(problem.constants.size()));
-
-  const std::string& transport = problem.equations[crowd.density].name;
-  b.add(game.value, problem.equations[game.value].name, bellman);
-  b.add(crowd.density, transport, balance);
-  b.add(crowd.density, transport, -nu * m, laplacian_stencil(mesh));
-  for (int d = 0; d < std::ssize(mesh.directions()); ++d) {
-    for (const Extra side : {Extra::backward, Extra::forward}) {
-      const Expr q = extra(problem, side, mesh.directions()[d].axis);
-      b.add(crowd.density, transport, m * partial(g, q), one_sided(mesh, d, side));
-    }
-  }
-  b.add_constraints();
-  return b.finish();
 }
 
-Equations terminal_equations(const Problem& problem, const Mesh& mesh) {
-  Builder b(problem, mesh);
-  b.add(game_of(problem).value, "terminal_cost",
-        b.field(game_of(problem).value) - b.term(game_of(problem).terminal_cost.value_or(0)));
-  b.add(crowd_of(problem).density, problem.equations[crowd_of(problem).density].name,
-        b.field(crowd_of(problem).density) - extra(problem, Extra::earlier_density));
-  return b.finish();
+void Equations::enter(const State& y, int k) {
+  scene.enter(y, k);
+  policy.decide();
+}
+
+std::string Equations::blame() {
+  const std::string place = mesh.comm().first(policy.stranded);
+  stranded = !place.empty();
+  if (stranded) {
+    std::string prices;
+    for (int p = 0; p < roles.prices; ++p)
+      prices += fmt::format("{} {} = {:.4g}", p == 0 ? " when" : ",", scene.price(p).name,
+                            scene.state().numbers(scene.slice())[p]);
+    return fmt::format(
+        "no choice keeps a player at {} from crossing the constrained wall{}, so it lies beyond "
+        "the natural borrowing limit; move the wall in",
+        place, prices);
+  }
+  std::string found;
+  for (Index i = 0; i < std::ssize(policy.residual) && found.empty(); ++i) {
+    if (!std::isfinite(policy.residual[i]))
+      found = "equation hjb is not finite at " +
+              scene.place(i % mesh.size(), static_cast<int>(i / mesh.size()));
+  }
+  return mesh.comm().first(found);
+}
+
+void Equations::terminal_cost(const State& y, std::span<double> cost) {
+  scene.enter(y, scene.steps());
+  for (int s = 0; s < roles.states; ++s)
+    std::ranges::copy(terminal_costs_[s].value().evaluate().values(),
+                      cost.begin() + s * mesh.size());
+}
+
+std::vector<double> Equations::arrivals() {
+  const Index n = mesh.size();
+  std::vector<double> all(roles.states * n);
+  for (int s = 0; s < roles.states; ++s) {
+    std::optional<Term>& term = sources_[s];
+    if (!term) continue;
+    const Matrix& source = term->evaluate();
+    for (Index i = 0; i < n; ++i)
+      all[s * n + i] = scene.step(scene.slice()) * mesh.volumes()[i] * source(i, 0);
+  }
+  return all;
+}
+
+std::vector<double> Equations::inflow(const State& y, int k) {
+  std::vector<double> all = arrivals();
+  for (std::size_t i = 0; i < all.size(); ++i)
+    all[i] = policy.survival[i] * (all[i] + (scene.steps() > 0 ? y.mass(k)[i] : 0));
+  return all;
+}
+
+void Equations::mass_residual(const State& y, int k, std::span<double> r) {
+  policy.mass_chain().outflow(mesh, y.crowd(k), r);
+  const std::vector<double> in = inflow(y, k);
+  const Index n = mesh.size();
+  for (int s = 0; s < roles.states; ++s) {
+    const double surplus = y.surplus()[scene.process.states[s].group];
+    for (Index i = 0; i < n; ++i) r[s * n + i] -= in[s * n + i] + surplus * mesh.volumes()[i];
+  }
+}
+
+void Equations::borders(const State& y, const State& r) {
+  std::ranges::copy(exact_.value.integrals(y.value(0)), r.ergodic().begin());
+  const std::vector<double> masses = exact_.mass.integrals(y.mass(0));
+  for (std::size_t g = 0; g < masses.size(); ++g)
+    r.surplus()[g] = masses[g] - scene.process.groups[g].mass.value_or(0);
+}
+
+void Equations::impose_givens(const State& y, int k) {
+  scene.enter(y, k);
+  for (auto& [j, reducer] : reducers_) {
+    scene.reduced[j] = reducer.evaluate();
+    if (!roles.slot.contains(j)) continue;
+    const bool number = (scene.problem.reductions[j].remaining() & roles.space) == 0;
+    std::ranges::copy(scene.reduced[j],
+                      number ? y.numbers(k).begin() + roles.slot.at(j)
+                             : y.spreads(k).begin() + roles.slot.at(j) * mesh.size());
+  }
+}
+
+void Equations::givens(const State& y, int k, const State& r) {
+  if (k == 0) std::ranges::fill(term_sizes, 0);
+  for (auto& [j, reducer] : reducers_) {
+    const std::vector<double>& values = scene.reduced[j] = reducer.evaluate();
+    if (!roles.slot.contains(j)) continue;
+    const int slot = roles.slot.at(j);
+    if ((scene.problem.reductions[j].remaining() & roles.space) == 0) {
+      r.numbers(k)[slot] = y.numbers(k)[slot] - values[0];
+      term_sizes[slot] = std::max(term_sizes[slot], reducer.magnitude());
+      continue;
+    }
+    for (Index i = 0; i < mesh.size(); ++i)
+      r.spreads(k)[slot * mesh.size() + i] = y.spreads(k)[slot * mesh.size() + i] - values[i];
+  }
+  if (roles.prices == 0) return;
+  const System& system = markets_.system;
+  std::vector<double> inputs;
+  for (const Expr& leaf : markets_.numbers) inputs.push_back(scene.number(leaf));
+  Matrix moment(1, scene.problem.domain.size());
+  std::ranges::fill(moment.values(), scene.time());
+  Matrix slopes(1, std::ssize(system.entries()));
+  system.linearize({system.tabulate(moment), Matrix(1, 0), inputs},
+                   {r.numbers(k).data(), 1, roles.prices, 1}, slopes);
+  for (Index e = 0; e < slopes.columns(); ++e) {
+    const auto [row, column] = system.entries()[e];
+    const std::optional<int> j = Reduction::number(markets_.numbers[column]);
+    const double term =
+        std::abs(slopes(0, e) * (j ? reducers_.at(*j).magnitude() : inputs[column]));
+    if (std::isfinite(term)) term_sizes[row] = std::max(term_sizes[row], term);
+  }
+}
+
+/// A given that holds time or integrates along it is the same in every slice.
+void Equations::finish_givens(const State& y, const State& r) const {
+  for (const auto& [j, slot] : roles.slot) {
+    const std::span<const double> weights = reducers_.at(j).time_weights();
+    if (weights.empty()) continue;
+    const bool number = (scene.problem.reductions[j].remaining() & roles.space) == 0;
+    const Index size = number ? 1 : mesh.size();
+    const auto part = [&](const State& x, int k) {
+      return (number ? x.numbers(k) : x.spreads(k)).subspan(slot * size, size);
+    };
+    std::vector<double> total(size);
+    for (int k = 0; k < y.slices(); ++k) {
+      for (Index i = 0; i < size; ++i) total[i] += weights[k] * (part(y, k)[i] - part(r, k)[i]);
+    }
+    for (int k = 0; k < y.slices(); ++k) {
+      for (Index i = 0; i < size; ++i) part(r, k)[i] = part(y, k)[i] - total[i];
+    }
+  }
+}
+
+void Equations::residual(const State& y, const State& r) {
+  std::ranges::fill(r.all(), 0);
+  for (int k = 0; k < y.slices(); ++k) {
+    poll(k);
+    enter(y, k);
+    std::ranges::copy(policy.residual, r.value(k).begin());
+    if (!policy.stranded.empty()) r.value(k)[0] = NAN;
+    mass_residual(y, k, r.crowd(k));
+    givens(y, k, r);
+  }
+  finish_givens(y, r);
+  borders(y, r);
+  if (scene.steps() == 0) return;
+  const std::span<double> last = r.value(scene.steps());
+  terminal_cost(y, last);
+  std::ranges::transform(y.value(scene.steps()), last, last.begin(), std::minus());
 }
 
 }  // namespace throng::upwind

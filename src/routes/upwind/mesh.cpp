@@ -1,192 +1,149 @@
 #include "mesh.hpp"
 
-#include <petscdmda.h>
-
-#include <numeric>
-
 namespace throng::upwind {
 namespace {
 
-/// A DMDA counts its axes from the fastest, where we count from the slowest.
-using Triple = std::array<PetscInt, max_directions>;
+/// With fewer nodes, a rank would spend longer on its messages than on its work.
+constexpr double least_nodes_on_a_rank = 256;
+/// Every rank on a line repeats the solve for the ends of all the runs.
+constexpr int most_ranks_on_a_line = 64;
 
-Triple extents(std::span<const Mesh::Direction> directions) {
-  Triple cells{1, 1, 1};
-  for (std::size_t d = 0; d < directions.size(); ++d) {
-    cells[directions.size() - 1 - d] = directions[d].cells;
-  }
-  return cells;
-}
-
-/// Deals the prime factors of `ranks`, largest first, to the axis whose boxes are longest. Uses
-/// fewer ranks if a box would be empty.
-Triple cut(const Triple& cells, int ranks) {
-  for (;; --ranks) {
-    std::vector<int> primes;
-    for (int rest = ranks, p = 2; rest > 1; ++p) {
-      for (; rest % p == 0; rest /= p) primes.insert(primes.begin(), p);
-    }
-    Triple parts{1, 1, 1};
-    bool fits = true;
-    for (const int p : primes) {
-      int longest = 0;
-      for (int a = 1; a < max_directions; ++a) {
-        if (cells[a] / parts[a] >= cells[longest] / parts[longest]) longest = a;
-      }
-      parts[longest] *= p;
-      fits = fits && parts[longest] <= cells[longest];
-    }
-    if (fits) return parts;
-  }
+Index node_count(const Axis& axis, const GradedAxis& cells) {
+  return cells.cells + (axis.periodic() ? 0 : 1);
 }
 
 }  // namespace
 
-Mesh::Mesh(const Comm& comm, const Domain& domain, std::span<const int> cells)
-    : comm_(comm), domain_(domain) {
+int busy_ranks(const Domain& domain, const Plan& plan, int ranks) {
+  const Index rows = node_count(domain[plan.lead], plan.axes[plan.lead]);
+  double total = 1;
+  for (int a = 0; a < domain.size(); ++a)
+    total *= domain[a].spatial() ? static_cast<double>(node_count(domain[a], plan.axes[a])) : 1;
+  const Index most = total > static_cast<double>(rows) ? rows / 2 : most_ranks_on_a_line;
+  return static_cast<int>(
+      std::clamp<double>(total / least_nodes_on_a_rank, 1, std::min<Index>(ranks, most)));
+}
+
+Mesh::Mesh(const Comm& comm, const Problem& problem, const Plan& plan)
+    : comm_(comm), team_(comm), busy_(busy_ranks(problem.domain, plan, comm.size())) {
+  const Domain& domain = problem.domain;
   for (int a = 0; a < domain.size(); ++a) {
     if (!domain[a].spatial()) continue;
-    directions_.push_back({a, cells[a], domain[a].length() / cells[a]});
-    total_ *= cells[a];
+    directions_.insert(
+        a == plan.lead ? directions_.begin() : directions_.end(),
+        {a, plan.axes[a], domain[a].periodic(), node_count(domain[a], plan.axes[a])});
   }
-  offsets_.resize(1 + 2 * directions_.size());
-  const Triple parts = cut(extents(directions_), comm.size());
-  const bool has_box = comm.rank() < parts[0] * parts[1] * parts[2];
-  team_ = comm.split(has_box ? 0 : 1);
-  if (!has_box) return;
-  create_box(parts);
-  index_box();
-  owned_ = shell_vector(team_, size());
-  THRONG_PETSC(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, static_cast<PetscInt>(ghosted_size_),
-                                     nullptr, ghosted_.out()));
-}
-
-void Mesh::create_box(std::span<const PetscInt> parts) {
-  const Triple cells = extents(directions_);
-  THRONG_PETSC(DMDACreate(team_.get(), box_.out()));
-  THRONG_PETSC(DMSetDimension(box_, static_cast<PetscInt>(directions_.size())));
-  THRONG_PETSC(DMDASetSizes(box_, cells[0], cells[1], cells[2]));
-  THRONG_PETSC(DMDASetNumProcs(box_, parts[0], parts[1], parts[2]));
-  THRONG_PETSC(
-      DMDASetBoundaryType(box_, DM_BOUNDARY_PERIODIC, DM_BOUNDARY_PERIODIC, DM_BOUNDARY_PERIODIC));
-  THRONG_PETSC(DMDASetDof(box_, 1));
-  THRONG_PETSC(DMDASetStencilType(box_, DMDA_STENCIL_STAR));
-  THRONG_PETSC(DMDASetStencilWidth(box_, 1));
-  THRONG_PETSC(DMSetUp(box_));
-}
-
-void Mesh::index_box() {
-  const Triple cells = extents(directions_);
-  Triple low{};
-  Triple count{};
-  Triple outer_low{};
-  Triple outer{};
-  THRONG_PETSC(DMDAGetCorners(box_, &low[0], &low[1], &low[2], &count[0], &count[1], &count[2]));
-  THRONG_PETSC(DMDAGetGhostCorners(box_, &outer_low[0], &outer_low[1], &outer_low[2], &outer[0],
-                                   &outer[1], &outer[2]));
-  const std::array<Index, max_directions> strides{1, outer[0], Index{outer[0]} * outer[1]};
-  ghosted_size_ = strides[2] * outer[2];
-  line_length_ = count[0];
-  for (Index k = low[2]; k < low[2] + count[2]; ++k) {
-    for (Index j = low[1]; j < low[1] + count[1]; ++j) {
-      lines_.push_back((k - outer_low[2]) * strides[2] + (j - outer_low[1]) * strides[1] + 1);
-      for (Index i = low[0]; i < low[0] + count[0]; ++i) {
-        numbers_.push_back((k * cells[1] + j) * cells[0] + i);
-      }
-    }
+  for (int d = dimension() - 1; d > 0; --d)
+    directions_[d - 1].stride = directions_[d].stride * directions_[d].count;
+  const int rank = comm.rank();
+  if (busy_ < comm.size()) team_ = comm.split(rank < busy_ ? 0 : 1);
+  if (rank < busy_) {
+    rows_ = rows_of(rank);
+    if (rank > 0 || directions_[0].periodic) neighbours_[0] = (rank + busy_ - 1) % busy_;
+    if (rank + 1 < busy_ || directions_[0].periodic) neighbours_[1] = (rank + 1) % busy_;
   }
-  for (int d = 0; d < std::ssize(directions_); ++d) {
-    offsets_[Stencil::above(d)] = strides[directions_.size() - 1 - d];
-    offsets_[Stencil::below(d)] = -offsets_[Stencil::above(d)];
+  points_ = Matrix(size(), domain.size());
+  weights_ = volumes_ = std::vector<double>(size(), 1);
+  for (Direction& d : directions_) connect(d, problem.window->box()[d.axis]);
+}
+
+void Mesh::connect(Direction& d, const Axis& window) {
+  const bool leads = &d == directions_.data();
+  const Range own = leads ? rows_ : Range{0, d.count};
+  const double even = (d.cells.high - d.cells.low) / d.cells.cells;
+  const bool graded = d.cells.graded[0] || d.cells.graded[1];
+  std::vector<double> nodes, widths;  // From the one before this rank's first.
+  for (Index j = own.begin - 1; j <= own.end; ++j) {
+    nodes.push_back(d.cells.node(j));
+    widths.push_back(d.periodic ? even : d.cells.width(j));
   }
-}
-
-Matrix Mesh::points(double time) const {
-  Matrix points(size(), domain_.size());
-  fill(points, time);
-  Index stride = total_;
-  for (const Direction& d : directions_) {
-    stride /= d.cells;
-    for (Index i = 0; i < size(); ++i) {
-      const auto cell = static_cast<double>(numbers_[i] / stride % d.cells);
-      points(i, d.axis) = domain_[d.axis].low + cell * d.spacing;
-    }
-  }
-  return points;
-}
-
-double Mesh::mean(std::span<const double> owned) const {
-  return comm_.sum(std::reduce(owned.begin(), owned.end())) / static_cast<double>(total_);
-}
-
-void Mesh::ghost(std::span<const double> owned, std::span<double> ghosted) const {
-  if (idle()) return;
-  const Lend from(owned_, owned.data());
-  const Lend to(ghosted_, ghosted.data());
-  THRONG_PETSC(DMGlobalToLocal(box_, from, INSERT_VALUES, to));
-}
-
-void Mesh::collect(std::span<const double> ghosted, std::span<double> owned) const {
-  if (idle()) return;
-  const Lend from(ghosted_, ghosted.data());
-  const Lend to(owned_, owned.data());
-  THRONG_PETSC(DMLocalToGlobal(box_, from, ADD_VALUES, to));
-}
-
-void Mesh::gather(const Stencil& stencil, std::span<const double> ghosted,
-                  std::span<double> owned) const {
-  std::ranges::fill(owned, 0.0);
-  for (int slot = 0; slot < slots(); ++slot) {
-    const double weight = stencil.weights[slot];
-    if (weight == 0) continue;
-    double* to = owned.data();
-    for (const Index line : lines_) {
-      const double* from = &ghosted[line + offsets_[slot]];
-#pragma omp simd
-      for (Index i = 0; i < line_length_; ++i) to[i] += weight * from[i];
-      to += line_length_;
-    }
-  }
-}
-
-void Mesh::spread(const Stencil& stencil, std::span<const double> owned,
-                  std::span<double> ghosted) const {
-  for (int slot = 0; slot < slots(); ++slot) {
-    const double weight = stencil.weights[slot];
-    if (weight == 0) continue;
-    const double* from = owned.data();
-    for (const Index line : lines_) {
-      double* to = &ghosted[line + offsets_[slot]];
-#pragma omp simd
-      for (Index i = 0; i < line_length_; ++i) to[i] += weight * from[i];
-      from += line_length_;
-    }
-  }
-}
-
-MatHandle Mesh::create_matrix() const {
-  MatHandle matrix;
-  THRONG_PETSC(DMCreateMatrix(box_, matrix.out()));
-  THRONG_PETSC(MatSetOption(matrix, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
-  return matrix;
-}
-
-void Mesh::set_matrix(Mat matrix, ConstMatrixView weights) const {
-  THRONG_PETSC(MatZeroEntries(matrix));
-  std::array<PetscInt, 1 + 2 * max_directions> columns{};
-  Stencil row;
   for (Index i = 0; i < size(); ++i) {
-    const Index here = lines_[i / line_length_] + i % line_length_;
-    for (int slot = 0; slot < slots(); ++slot) {
-      columns[slot] = static_cast<PetscInt>(here + offsets_[slot]);
-      row.weights[slot] = weights(i, slot);
+    const Index j = position(i, d);
+    const Index at = j - own.begin + 1;
+    points_(i, d.axis) = nodes[at];
+    volumes_[i] *= widths[at];
+    d.per_width.push_back(1 / widths[at]);
+    const auto inside = [&](Index edge) {
+      return std::clamp(d.cells.edge(edge), window.low, window.high);
+    };
+    weights_[i] *= d.weight.emplace_back(window.kind == AxisKind::open ? inside(j + 1) - inside(j)
+                                                                       : widths[at]);
+    for (const int side : {0, 1}) {
+      const Index step = 2 * side - 1;
+      const bool at_end = j + step < 0 || j + step == d.count;
+      Index next = i + step * d.stride;
+      if (at_end && !d.periodic) {
+        d.wall[side].push_back(static_cast<int>(i));
+        next = outside();
+      } else if (leads && !own.contains(j + step)) {
+        next = size() + side * d.stride + i % d.stride;
+      } else if (at_end) {
+        next -= step * d.count * d.stride;
+      }
+      d.next[side].push_back(static_cast<int>(next));
+      d.reach[side].push_back(
+          next == outside() ? 0 : 1 / (graded ? std::abs(nodes[at + step] - nodes[at]) : even));
     }
-    // Added, since along an axis of two cells both neighbours are the same point.
-    THRONG_PETSC(MatSetValuesLocal(matrix, 1, columns.data(), slots(), columns.data(),
-                                   row.weights.data(), ADD_VALUES));
   }
-  THRONG_PETSC(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
-  THRONG_PETSC(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+}
+
+int Mesh::direction_of(int axis) const {
+  return static_cast<int>(std::ranges::find(directions_, axis, &Direction::axis) -
+                          directions_.begin());
+}
+
+std::span<const double> Mesh::shift(ConstMatrixView arrays, Index first, int side) const {
+  sent_.resize(row_size() * arrays.columns);
+  copy(arrays.row_block({first, first + row_size()}),
+       {sent_.data(), row_size(), arrays.columns, row_size()});
+  if (busy_ == 1 && directions_[0].periodic) return sent_;
+  received_.assign(sent_.size(), 0);
+  const auto count = static_cast<int>(sent_.size());
+  if (busy_ > 1) {
+    MPI_Sendrecv(sent_.data(), count, MPI_DOUBLE, neighbours_[side], side, received_.data(), count,
+                 MPI_DOUBLE, neighbours_[1 - side], side, team_.get(), MPI_STATUS_IGNORE);
+  }
+  return received_;
+}
+
+void Mesh::pad(MatrixView arrays) const {
+  for (int side = 0; side < 2 && !idle(); ++side) {
+    const std::span<const double> rows = shift(arrays, side * (size() - row_size()), side);
+    const Index first = size() + (1 - side) * row_size();
+    copy({rows.data(), row_size(), arrays.columns, row_size()},
+         arrays.row_block({first, first + row_size()}));
+  }
+  fill(arrays.row_block({outside(), padded_size()}), 0);
+}
+
+void Mesh::fold(MatrixView arrays) const {
+  for (int side = 0; side < 2 && !idle(); ++side) {
+    const std::span<const double> rows = shift(arrays, size() + side * row_size(), side);
+    const Index first = (1 - side) * (size() - row_size());
+    for (Index c = 0; c < arrays.columns; ++c) {
+      for (Index i = 0; i < row_size(); ++i) arrays(first + i, c) += rows[c * row_size() + i];
+    }
+  }
+}
+
+void Mesh::differentiate(std::span<double> values, const Direction& d, int order) const {
+  Matrix padded(padded_size(), 1);
+  std::ranges::copy(values, padded.values().begin());
+  pad(padded);
+  for (Index i = 0; i < size(); ++i) {
+    const double below = (values[i] - padded(d.next[0][i], 0)) * d.reach[0][i];
+    const double above = (padded(d.next[1][i], 0) - values[i]) * d.reach[1][i];
+    values[i] = order == 2 ? (above - below) * d.per_width[i]
+                           : (below * d.reach[0][i] + above * d.reach[1][i]) /
+                                 (d.reach[0][i] + d.reach[1][i]);
+  }
+  // A wall takes the line through the two nodes next to it, or the curvature of the nearest.
+  for (const int side : {0, 1}) {
+    for (const int i : d.wall[side]) {
+      const double inner = values[d.next[1 - side][i]];
+      values[i] = order == 2 ? inner : 2 * values[i] - inner;
+    }
+  }
 }
 
 }  // namespace throng::upwind

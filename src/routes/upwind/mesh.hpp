@@ -1,86 +1,86 @@
-/// The periodic grid in space, cut into boxes by a DMDA.
+/// The nodes in space, of which each rank holds a run of rows across the lead axis.
 ///
-/// A function on it is an array over this rank's box, in row-major order; a "ghosted" one has a
-/// layer of the neighbours' points too. If the grid is too small to give every rank a box, the
-/// last ranks stay idle, with arrays of length zero.
+/// A function on them is an array over this rank's nodes, in row-major order. A padded one goes on
+/// with the row below, the row above, and a zero that stands for whatever lies beyond a wall. If
+/// the grid is too small to keep every rank busy, the last ones hold nothing.
 #pragma once
 
-#include <petscdm.h>
-
-#include <span>
-#include <vector>
-
-#include "stencil.hpp"
-#include "throng/approx/domain.hpp"
-#include "throng/parallel/petsc.hpp"
+#include "plan.hpp"
 
 namespace throng::upwind {
 
 class Mesh {
  public:
-  /// One axis of space.
+  /// One axis of space. Pairs are for the low side, and the high.
   struct Direction {
-    int axis = 0;  ///< In the domain.
-    int cells = 0;
-    double spacing = 0;
+    int axis = 0;
+    GradedAxis cells;
+    bool periodic = false;
+    Index count = 0;                           ///< Of the nodes along it.
+    Index stride = 1;                          ///< Between them.
+    std::array<std::vector<int>, 2> next;      ///< Each node's neighbour, in a padded array.
+    std::array<std::vector<double>, 2> reach;  ///< One over its distance; 0 at a wall.
+    std::vector<double> per_width;             ///< One over the width of each node's cell.
+    std::vector<double> weight;                ///< Its width within the deck's own window.
+    std::array<std::vector<int>, 2> wall;      ///< This rank's nodes on it.
   };
 
-  /// Collective. `cells` has an entry for each axis of the domain.
-  Mesh(const Comm& comm, const Domain& domain, std::span<const int> cells);
+  /// Collective.
+  Mesh(const Comm& comm, const Problem& problem, const Plan& plan);
 
   [[nodiscard]] const Comm& comm() const { return comm_; }
-  /// The ranks that have a box, if this one has.
+  /// The ranks that hold nodes, if this one does.
   [[nodiscard]] const Comm& team() const { return team_; }
-  [[nodiscard]] bool idle() const { return size() == 0; }
-  [[nodiscard]] const Domain& domain() const { return domain_; }
+  [[nodiscard]] bool idle() const { return rows_.empty(); }
+  /// The lead comes first.
   [[nodiscard]] std::span<const Direction> directions() const { return directions_; }
-  /// How many slots of a Stencil are in use.
-  [[nodiscard]] int slots() const { return static_cast<int>(offsets_.size()); }
+  [[nodiscard]] int dimension() const { return static_cast<int>(directions_.size()); }
+  [[nodiscard]] int direction_of(int axis) const;
 
-  [[nodiscard]] Index total() const { return total_; }
-  [[nodiscard]] Index size() const { return std::ssize(numbers_); }
-  [[nodiscard]] Index ghosted_size() const { return ghosted_size_; }
-  /// The places of this rank's points in the whole grid, in row-major order.
-  [[nodiscard]] std::span<const Index> numbers() const { return numbers_; }
-  /// This rank's points, with a column for each axis of the domain.
-  [[nodiscard]] Matrix points(double time) const;
+  [[nodiscard]] Range rows() const { return rows_; }
+  [[nodiscard]] Index row_size() const { return directions_[0].stride; }
+  [[nodiscard]] Index total() const { return directions_[0].count * row_size(); }
+  [[nodiscard]] Index size() const { return rows_.size() * row_size(); }
+  [[nodiscard]] Index padded_size() const { return outside() + 1; }
+  [[nodiscard]] Index outside() const { return size() + 2 * row_size(); }
+  /// The team's rank that holds the next row on one side, or MPI_PROC_NULL; and that rank's rows.
+  [[nodiscard]] int neighbour(int side) const { return neighbours_[side]; }
+  [[nodiscard]] Range rows_of(int rank) const { return share(directions_[0].count, rank, busy_); }
+  /// Which of the nodes along a direction this is.
+  [[nodiscard]] Index position(Index node, const Direction& d) const {
+    return (rows_.begin * row_size() + node) / d.stride % d.count;
+  }
 
-  /// Collective.
-  [[nodiscard]] double mean(std::span<const double> owned) const;
-  /// Collective. Copies a function, with the neighbours' values around it.
-  void ghost(std::span<const double> owned, std::span<double> ghosted) const;
-  /// Collective. The transpose: adds every entry of `ghosted` to its point's owner.
-  void collect(std::span<const double> ghosted, std::span<double> owned) const;
+  /// With a column for each axis of the domain. That of time is 0.
+  [[nodiscard]] const Matrix& points() const { return points_; }
+  [[nodiscard]] std::span<const double> volumes() const { return volumes_; }
+  /// Those within the deck's own window.
+  [[nodiscard]] std::span<const double> weights() const { return weights_; }
 
-  /// owned = stencil applied to `ghosted`.
-  void gather(const Stencil& stencil, std::span<const double> ghosted,
-              std::span<double> owned) const;
-  /// The transpose, added to `ghosted`.
-  void spread(const Stencil& stencil, std::span<const double> owned,
-              std::span<double> ghosted) const;
-
-  /// Collective on the team. A matrix whose rows are stencils.
-  [[nodiscard]] MatHandle create_matrix() const;
-  /// Collective on the team. `weights` has a row for each point and a column for each slot.
-  void set_matrix(Mat matrix, ConstMatrixView weights) const;
+  /// Collective. Each column is a padded array, whose own nodes are set; this fills in the rest.
+  void pad(MatrixView arrays) const;
+  /// Collective. The transpose: adds what lies in the padding to its owners.
+  void fold(MatrixView arrays) const;
+  /// Collective, in place. A first or second derivative by central differences.
+  void differentiate(std::span<double> values, const Direction& d, int order) const;
 
  private:
-  void create_box(std::span<const PetscInt> parts);
-  void index_box();
+  void connect(Direction& d, const Axis& window);
+  /// Sends a row of each array to one side, and returns those that come from the other.
+  [[nodiscard]] std::span<const double> shift(ConstMatrixView arrays, Index first, int side) const;
 
   Comm comm_;
   Comm team_;
-  Domain domain_;
+  int busy_ = 1;
+  std::array<int, 2> neighbours_{MPI_PROC_NULL, MPI_PROC_NULL};
   std::vector<Direction> directions_;
-  Index total_ = 1;
-  Handle<DM, DMDestroy> box_;
-  VecHandle owned_;
-  VecHandle ghosted_;
-  Index ghosted_size_ = 0;
-  std::vector<Index> numbers_;
-  Index line_length_ = 0;
-  std::vector<Index> lines_;    ///< Where each line along the last axis begins, if ghosted.
-  std::vector<Index> offsets_;  ///< From a point to each slot of its stencil, if ghosted.
+  Range rows_;
+  Matrix points_;
+  std::vector<double> volumes_, weights_;
+  mutable std::vector<double> sent_, received_;
 };
+
+/// How many of so many ranks hold nodes.
+int busy_ranks(const Domain& domain, const Plan& plan, int ranks);
 
 }  // namespace throng::upwind

@@ -32,7 +32,7 @@ Problem with_fields_swapped(Problem problem) {
   return problem;
 }
 
-TEST(WiderProblem, NoRouteMindsWhichFieldIsTheValue) {
+TEST(WiderProblem, NoSmoothRouteMindsWhichFieldIsTheValue) {
   const std::string game = R"([domain]
     x = periodic 0 1
     [game]
@@ -40,8 +40,7 @@ TEST(WiderProblem, NoRouteMindsWhichFieldIsTheValue) {
     hamiltonian = p_x^2/2 + sin(2*pi*x)
     coupling = m
   )";
-  for (const char* settings : {"", "[method]\nname = gp", "[solver]\nroute = reduced",
-                               "[method]\nname = fd\n[solver]\ntolerance = 0.01"}) {
+  for (const char* settings : {"", "[method]\nname = gp", "[solver]\nroute = reduced"}) {
     const Deck deck = deck_of(game + settings);
     const Problem problem = build_model(deck.statement).problem;
     const Outcome plain = solved(problem, deck.options);

@@ -52,6 +52,10 @@ TEST(Deck, ReadsNumerics) {
   EXPECT_EQ(deck.output.checkpoint, 120);
 }
 
+TEST(Deck, AnOverrideThatNoFileCouldHoldIsRefused) {
+  EXPECT_THROW(parse("", {"define.\023a=1"}), InputError);
+}
+
 TEST(Deck, OverridesReplaceAddAndUnset) {
   const Deck deck =
       parse("[define]\nnu = 1\nw = 2\n[points]\ngrid = 8\n[ff]\nmodes = 3\nnugget = 1\n",

@@ -57,6 +57,43 @@ TEST(Domain, BoundsMayBeExpressions) {
   }
 }
 
+TEST(Refusals, OfEconomies) {
+  const std::string states = room + "z = states 1 2;";
+  const std::string savers = states + "[game];discount = 1;controls = c;drift.x = z - c;";
+  const std::string sound = savers + "reward = log(c);bounds.c = 0, inf;walls = constrained;";
+  EXPECT_EQ(complaint("[domain]\nx = periodic 0 1\n[define]\nat = 2\natom = 3\n[game]\nhamiltonian "
+                      "= at*atom*p_x^2"),
+            "accepted");
+  for (const auto& [deck, cause] : std::vector<std::pair<std::string, std::string>>{
+           {room + "!z = states 1 1;" + game, "twice"},
+           {room + "!z = states;" + game, "states"},
+           {sound + "!prices = r", "each price needs a constraint"},
+           {sound + "!prices = r;[constraints];k = integral(x*m) = 0.5", "nothing depends on r"},
+           {sound + "[constraints];!k = integral(x*m) = 0.5", "only to fix its prices"},
+           {sound + "prices = r;[constraints];!k = r = x", "varies in space"},
+           {sound + "!rate.z.1.2 = x - 0.5", "a rate cannot be negative"},
+           {sound + "!rate.z.1.3 = 1", "counted from 1 to 2"},
+           {sound + "!rate.z.1.1 = 1", "leads to another state"},
+           {sound + "!rate.x.1.2 = 1", "names an axis of states"},
+           {sound + "!drift.z = 1", "between states by rates"},
+           {sound + "!viscosity.x = 0.1", "through the constrained wall"},
+           {sound + "!hamiltonian = p_x^2", "not both"},
+           {sound + "!coupling = m", "all as costs, or all as rewards"},
+           {sound + "!bounds.e = 0, 1", "not one of the controls"},
+           {savers + "!reward = c^2", "grows without bound as c rises"},
+           {savers + "bounds.c = 0, inf;!reward = 1/c", "grows without bound as c nears 0"},
+           {savers + "reward = -c^2;!bounds.c = 1, 0", "no choice is left"},
+           {savers + "reward = -c^2;!bounds.c = 1", "lowest value and the highest"},
+           {sound + "[report];!k = atom(z.min)", "only on a constrained wall"},
+           {sound + "[report];!k = at(u, z, 3)", "z is never 3"},
+           {sound + "[report];!k = at(u, x, 2)", "outside the domain"},
+           {sound + "[report];!k = at(u, x, m)", "a fixed number"},
+           {sound + "[report];!k = at(u)", "axes and their values"},
+           {sound + "[report];!k = integral(m, x, x)", "named twice"},
+           {sound + "[report];!k = integral(m, y)", "not an axis"}})
+    expect_refusal(deck, cause);
+}
+
 TEST(Refusals, OfTheDomain) {
   expect_refusal(game, "no axes");
   expect_refusal(game + "[domain];!x = perodic 0 1", "did you mean 'periodic'");
@@ -114,16 +151,23 @@ TEST(Refusals, OfAGamesTerms) {
   expect_refusal(ring + "[game];!hamiltonian = lap(u)", "first derivatives");
   expect_refusal(room + game + "!coupling = inv_helmholtz(m)", "periodic");
   expect_refusal(ring + game + "!coupling = convolve(m, x)", "kernel");
-  expect_refusal(ring + game + "[constraints];!one = integral(u) = 1", "cannot be combined");
+  expect_refusal(ring + game + "[constraints];!one = integral(u) = 1", "only to fix its prices");
   expect_refusal(room + game + "[boundary];!one = x.min: u = 1", "cannot be combined");
 }
 
-TEST(Refusals, OfTheDerivativeOfAJump) {
+/// No smooth form exists, and the reason is kept.
+void expect_grid(std::string deck, const std::string& cause) {
+  std::ranges::replace(deck, ';', '\n');
+  const std::string reason = problem_of(deck).process.value().reason;
+  EXPECT_NE(reason.find(cause), std::string::npos) << deck << "\ngave: " << reason;
+}
+
+TEST(Refusals, OfTheDerivativeOfAJumpUnlessAGridTakesIt) {
   for (const char* h :
        {"abs(p_x)", "sqrt(p_squared)", "p_x^2 + max(p_x, 3)", "p_x^2 + sign(x - 0.5)*p_x"}) {
-    expect_refusal(ring + "y = periodic 0 1;[game];viscosity = 1;!hamiltonian = " + h, "jumps");
+    expect_grid(ring + "y = periodic 0 1;[game];viscosity = 1;hamiltonian = " + h, "jumps");
   }
-  expect_refusal(ring + game + "!viscosity = 1 + abs(x - 0.5)", "jumps");
+  expect_grid(ring + game + "viscosity = 1 + abs(x - 0.5)", "jumps");
   expect_refusal(ring + field + "!one = u = lap(abs(x - 0.5))", "jumps");
 }
 
@@ -137,8 +181,8 @@ TEST(Refusals, OfWalls) {
   expect_refusal(viscous + "walls.x.min = absorbing;!walls.x.MIN = reflecting", "repeated");
   expect_refusal(viscous + "density = log;!walls = absorbing", "density = plain");
   expect_refusal(room + "[game];!hamiltonian = p_x^2;viscosity = 1;walls = absorbing", "no source");
-  expect_refusal(room + game + "source = 1;!walls = absorbing", "no viscosity");
-  expect_refusal(room + "[game];!hamiltonian = p_x^2 + p_x", "drift crosses");
+  expect_grid(room + game + "source = 1;walls = absorbing", "no viscosity");
+  expect_grid(room + "[game];hamiltonian = p_x^2 + p_x", "drift crosses");
 }
 
 TEST(Refusals, OfDataInTime) {

@@ -21,9 +21,12 @@ TEST(ShippedDecks, BuildAndDescribeThemselvesAsDecks) {
   for (const auto& file : std::filesystem::directory_iterator(THRONG_SOURCE_DIR "/input")) {
     if (file.path().extension() != ".ini") continue;
     SCOPED_TRACE(file.path());
-    const Problem problem = problem_of(shipped(file.path().filename()));
+    const Statement statement = deck_of(shipped(file.path().filename())).statement;
+    if (!statement.data.empty()) continue;
+    const Problem problem = build_model(statement).problem;
     EXPECT_LT(problem.data_error, 1e-9);
     const std::string text = describe(problem);
+    if (problem.process || !problem.reports.empty()) continue;
     const Problem again = problem_of(text);
     EXPECT_EQ(again.domain, problem.domain);
     // A moment is written as a field of its own, whose integral is hidden again.

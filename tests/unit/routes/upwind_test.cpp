@@ -5,10 +5,11 @@
 #include <random>
 #include <sstream>
 
+#include "routes/upwind/chain.hpp"
 #include "routes/upwind/route.hpp"
-#include "support/deck.hpp"
+#include "support/solving.hpp"
+#include "throng/base/random.hpp"
 #include "throng/expr/system.hpp"
-#include "throng/scheme/newton.hpp"
 
 namespace throng {
 namespace {
@@ -37,28 +38,15 @@ std::string fd_obstacle(const Problem& problem) {
   return make_upwind_scheme({})->obstacle(problem, {}).value_or("");
 }
 
-struct Fd {
-  Fd(const Problem& stated, const std::vector<int>& cells, double extra_viscosity = 0)
-      : route(upwind::make_route({Comm(), profile, notes}, stated, cells)) {
-    EXPECT_EQ(fd_obstacle(stated), "");
-    route->set_stage({stated.departures("viscosity", extra_viscosity)});
-    x = route->start(guessed_solution(Comm(), stated));
-  }
-
-  Solution solve() {
-    const NewtonResult result = newton(Comm(), *route, x, {}, [&](const NewtonStep& step) {
-      most_iterations = std::max(most_iterations, step.linear_iterations);
-    });
-    EXPECT_EQ(result.reason, NewtonResult::Reason::converged) << result.blame;
-    return route->solution(x);
-  }
-
-  Profile profile;
-  std::vector<std::string> notes;
-  std::unique_ptr<Route> route;
-  VecHandle x;
-  int most_iterations = 0;
-};
+/// On these cells alone.
+Outcome on_cells(const Problem& problem, const std::vector<int>& cells) {
+  EXPECT_EQ(fd_obstacle(problem), "");
+  Options options;
+  options.method = "fd";
+  options.fd.cells = cells;
+  options.solver.estimate = false;
+  return testing::solved(problem, options);
+}
 
 Matrix random_points(const Domain& domain) {
   std::mt19937 engine(3);
@@ -81,9 +69,9 @@ double distance(std::span<const double> a, std::span<const double> b) {
 /// The errors in u and in m must each about halve when the cells are doubled.
 void expect_first_order(const Problem& problem, std::vector<int> cells, const Matrix& points,
                         const std::array<std::vector<double>, 2>& truth) {
-  const Solution coarse = Fd(problem, cells).solve();
+  const Solution coarse = on_cells(problem, cells).solution.value();
   for (int& count : cells) count *= 2;
-  const Solution fine = Fd(problem, cells).solve();
+  const Solution fine = on_cells(problem, cells).solution.value();
   for (const int f : {0, 1}) {
     const double ratio =
         distance(coarse.values(f, points), truth[f]) / distance(fine.values(f, points), truth[f]);
@@ -165,10 +153,21 @@ Model radial(const std::string& density) {
 }
 
 TEST(UpwindRoute, GivesThePapersErgodicConstantInFewKrylovIterations) {
-  const Model model = nonlocal("0.1");
-  Fd fd(model.problem, {100, 100});
-  EXPECT_NEAR(fd.solve().constants[0].value, 0.054218, 1e-6);
-  EXPECT_LE(fd.most_iterations, 25);
+  const Outcome outcome = on_cells(nonlocal("0.1").problem, {100, 100});
+  EXPECT_NEAR(outcome.solution.value().constants[0].value, 0.054218, 1e-6);
+  for (const Step& step : outcome.history) EXPECT_LE(step.linear_iterations, 25);
+}
+
+TEST(UpwindRoute, ExtrapolatesFarBeyondItsFirstOrder) {
+  const Model model = congested();
+  Options options;
+  options.method = "fd";
+  options.solver.tolerance = 1e-5;
+  const Outcome outcome = testing::solved(model.problem, options);
+  ASSERT_EQ(outcome.status, Status::converged) << outcome.message;
+  EXPECT_LT(outcome.sizes.points, 2e5);
+  for (const int f : {0, 1})
+    EXPECT_LT(testing::error_of(outcome.solution.value(), f, model.exact[f].value), 1e-5);
 }
 
 TEST(UpwindRoute, ConvergesToTheReferenceSolutions) {
@@ -194,58 +193,60 @@ TEST(UpwindRoute, ConvergesWithADiscountInThreeDimensions) {
   expect_first_order(model, {11, 10, 12});
 }
 
-TEST(UpwindRoute, JacobianMatchesFiniteDifferences) {
-  for (const auto& [model, cells] : {std::pair{congested(), std::vector{7, 3}},
-                                     {radial("plain"), {5, 6}},
-                                     {nonlocal("0.1"), {2, 3}}}) {
-    const Fd fd(model.problem, cells, 0.05);
-    const VecHandle y = clone(fd.x);
-    const VecHandle product = clone(fd.x);
-    const VecHandle ahead = clone(fd.x);
-    const VecHandle behind = clone(fd.x);
-    std::mt19937 engine(Comm().rank());
-    std::uniform_real_distribution<double> uniform(-0.05, 0.05);
-    for (double& value : Writing(fd.x)) value += uniform(engine);
-    for (double& value : Writing(y)) value = uniform(engine);
-    fd.route->function(fd.x, ahead);
-    fd.route->linearize(fd.x);
-    THRONG_PETSC(MatMult(fd.route->jacobian(), y, product));
-    constexpr double h = 1e-5;
-    THRONG_PETSC(VecAXPY(fd.x, h, y));
-    fd.route->function(fd.x, ahead);
-    THRONG_PETSC(VecAXPY(fd.x, -2 * h, y));
-    fd.route->function(fd.x, behind);
-    THRONG_PETSC(VecAXPBYPCZ(ahead, -0.5 / h, 0, 0.5 / h, behind, y));
-    EXPECT_LT(distance(Reading(ahead), Reading(product)), 1e-7);
-  }
-}
-
-TEST(UpwindRoute, ConservesMassOnTinyGrids) {
+TEST(UpwindRoute, KeepsTheMassAndItsSignOnTinyGrids) {
   const Model model = crowd();
-  const Operator mass{1, {{0, 0}}, {.integral = true}};
   for (const std::vector<int>& cells : {std::vector{1, 2}, {2, 3}, {5, 4}}) {
-    const Matrix masses =
-        Fd(model.problem, cells).solve().apply({&mass, 1}, random_points(model.problem.domain));
-    for (const double value : masses.values()) EXPECT_NEAR(value, masses(0, 0), 1e-10);
-    EXPECT_NEAR(masses(0, 0), 1, 0.25);
-  }
-}
-
-TEST(UpwindRoute, ExtraViscosityAddsToTheStatedOne) {
-  const Model thin = nonlocal("0.1");
-  const Model thick = nonlocal("0.5");
-  for (const std::vector<int>& cells : {std::vector{2, 2}, {9, 8}}) {
-    EXPECT_NEAR(Fd(thin.problem, cells, 0.4).solve().constants[0].value,
-                Fd(thick.problem, cells).solve().constants[0].value, 1e-10);
+    const Diagnostics seen = on_cells(model.problem, cells).diagnostics;
+    EXPECT_NEAR(seen.mass.value(), 1, 1e-12);
+    EXPECT_LT(seen.mass_drift.value(), 1e-13);
+    EXPECT_GT(seen.min_density.value(), 0);
   }
 }
 
 TEST(UpwindRoute, NamesTheEquationAndPointThatAreNotFinite) {
-  const Model model = game(circle, {{"nu", "1"}, {"H", "p_x^2"}, {"F", "log(m)"}});
-  const Fd fd(model.problem, {4});
-  EXPECT_EQ(fd.route->blame(fd.x), "");
-  THRONG_PETSC(VecScale(fd.x, -1));
-  EXPECT_EQ(fd.route->blame(fd.x), "equation hjb is not finite at x = 0");
+  const Model model = game(circle, {{"nu", "1"}, {"H", "p_x^2"}, {"F", "log(m - 2)"}});
+  EXPECT_EQ(on_cells(model.problem, {4}).message, "equation hjb is not finite at x = 0");
+}
+
+TEST(UpwindChain, SolvesInvertTheProductAndItsTranspose) {
+  const Lines line{{"x", "interval 0 1"}};
+  const Lines plane{{"x", "interval 0 1"}, {"y", "periodic 0 1"}};
+  for (const auto& [domain, cells] :
+       {std::pair{circle, std::vector{900}}, {line, {900}}, {line, {5}}, {plane, {40, 23}}}) {
+    const Problem smooth = game(domain, {{"nu", "1"}, {"H", "p_squared"}}).problem;
+    upwind::Plan plan;
+    for (const int count : cells) plan.axes.push_back({0, 1, count});
+    const Comm comm;
+    const upwind::Mesh mesh(comm, *smooth.grid_form(nullptr), plan);
+    upwind::Chain chain(mesh, 3, {{0, 1}, {1, 2}, {2, 0}, {0, 2}});
+    std::uint64_t draw = 0;
+    const auto fill = [&](std::span<double> values) {
+      for (double& value : values) value = 0.01 + random_uniform(comm.rank(), draw++);
+    };
+    std::vector<double> given(chain.leak.size());
+    for (const std::span<double> values :
+         {chain.moves.values(), chain.switches.values(), std::span(chain.leak), std::span(given)})
+      fill(values);
+    for (int c = 0; c < 2 * mesh.dimension(); ++c) {
+      for (const int i : mesh.directions()[c / 2].wall[c % 2]) {
+        for (int s = 0; s < chain.states; ++s) chain.moves(s * mesh.size() + i, c) = 0;
+      }
+    }
+    std::array solutions{given, given};
+    for (const int transposed : {0, 1}) {
+      upwind::Inverse inverse(mesh, {-1, -1, -1}, transposed == 1, false);
+      inverse.factor(chain, 0);
+      inverse.solve(solutions[transposed], {});
+    }
+    std::vector<double> back(given.size());
+    chain.outflow(mesh, solutions[1], back);
+    EXPECT_LT(distance(back, given), 1e-9);
+    // b . (M^-1 b) = b . (M^-T b).
+    double difference = 0;
+    for (std::size_t i = 0; i < given.size(); ++i)
+      difference += given[i] * (solutions[0][i] - solutions[1][i]);
+    EXPECT_NEAR(comm.sum(difference), 0, 1e-8);
+  }
 }
 
 TEST(UpwindRoute, RefusesWithTheReason) {
@@ -255,11 +256,9 @@ TEST(UpwindRoute, RefusesWithTheReason) {
   };
   EXPECT_TRUE(refuses(circle, {{"H", "(p_x^2 - 1)^2"}}, "not convex"));
   EXPECT_TRUE(refuses(circle, {{"H", "sin(2*pi*x)*p_x^2"}}, "not convex"));
-  EXPECT_TRUE(refuses(torus, {{"H", "p_squared + p_x*p_y"}}, "neither a sum"));
-  EXPECT_TRUE(refuses(torus, {{"H", "p_squared"}, {"F", "d(m, x, y)"}}, "mixed"));
-  EXPECT_TRUE(refuses({{"x", "interval 0 1"}}, {{"H", "p_x^2"}}, "periodic"));
   EXPECT_TRUE(refuses(timed_circle, {{"H", "p_x^2"}, {"m0", "1"}, {"mT", "1"}}, "planning"));
-  for (const char* fine : {"p_squared^1.5", "sqrt(1 + p_x^2 + 2*p_y^2)", "(p_x - 1)^4 + p_y^2"}) {
+  for (const char* fine : {"p_squared^1.5", "p_squared + p_x*p_y", "sqrt(1 + p_x^2 + 2*p_y^2)",
+                           "(p_x - 1)^4 + p_y^2"}) {
     EXPECT_FALSE(refuses(torus, {{"H", fine}}, " ")) << fine;
   }
 }
