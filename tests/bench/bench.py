@@ -15,6 +15,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from economies import economies
 from limits import limits
 from peers import peers
 from rows import LARGE, STANDARD, Groups, Row
@@ -24,7 +25,7 @@ from walls import counts, walls
 
 
 def parse_arguments() -> tuple[argparse.Namespace, Groups]:
-    usual = STANDARD | {"walls": walls, "shapes": shapes}
+    usual = STANDARD | {"walls": walls, "shapes": shapes, "economies": economies}
     groups = usual | LARGE | {"million": large_shapes, "counts": counts, "limits": limits,
                               "peers": peers}
     parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)

@@ -9,7 +9,8 @@ from rows import Row
 from runner import ROOT, BenchError, Runner
 
 LIMIT = 10
-DECKS = [*sorted((ROOT / "input").glob("*.ini")), ROOT / "tests/regression/trust/slow_output.ini"]
+DECKS = [*(deck for deck in sorted(ROOT.glob("input/*.ini")) if "[data]" not in deck.read_text()),
+         ROOT / "tests/regression/trust/slow_output.ini"]
 
 
 def seconds_to_end(runner: Runner, deck: Path, signal_after: float | None) -> float:

@@ -22,16 +22,18 @@ class BenchError(Exception):
 
 @dataclass(frozen=True)
 class Solve:
-    """A solve without the independent one that would estimate its error."""
+    """Unless `estimate` is set, a solve without what would estimate its error."""
 
     deck: str
     options: str
     ranks: int = 1
     steps: int | None = None
+    estimate: bool = False
 
     def arguments(self) -> list[str]:
         cap = [] if self.steps is None else [f"--solver.iterations={self.steps}"]
-        return [self.deck, *shlex.split(self.options), *cap, "--solver.estimate=no"]
+        return [self.deck, *shlex.split(self.options), *cap,
+                f"--solver.estimate={'yes' if self.estimate else 'no'}"]
 
 
 @dataclass(frozen=True)
