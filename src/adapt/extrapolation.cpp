@@ -407,7 +407,7 @@ class GridLadder {
     if (window_error_ > tolerance())
       return "the solution depends on where the open window ends: widen it, or check that the "
              "crowd is confined";
-    const std::string limit = limit_of(halt, limit_, run_.out_of_time());
+    std::string limit = limit_of(halt, limit_, run_.out_of_time());
     const std::string unseen = rung.cells->unseen();
     if (!unseen.empty()) return unseen + (limit.empty() ? "" : "; " + limit);
     if (best_.value().lumpy && halt != Halt::fixed)

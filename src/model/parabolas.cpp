@@ -14,7 +14,10 @@ double degree_of(const Expr& row, AxisSet space) {
   for (const Expr& e : nodes(row)) {
     const auto operand = [&](int k) { return degrees.at(e.operands()[k]); };
     double degree = HUGE_VAL;
-    if ((e.axes() & space) == 0) {
+    const bool of_constants =
+        !e.operands().empty() &&
+        std::ranges::all_of(e.operands(), [&](const Expr& part) { return degrees.at(part) == 0; });
+    if ((e.axes() & space) == 0 || of_constants) {
       degree = 0;
     } else if (const Probe* probe = e.as_probe(); probe != nullptr && probe->filter.local()) {
       degree = 2;
@@ -28,8 +31,6 @@ double degree_of(const Expr& row, AxisSet space) {
       degree = operand(0) + operand(1);
     } else if (e.op() == Op::power && e.operands()[1] == 2) {
       degree = 2 * operand(0);
-    } else if (!e.operands().empty() && operand(0) == 0 && degrees.at(e.operands().back()) == 0) {
-      degree = 0;
     }
     degrees[e] = degree;
   }

@@ -304,7 +304,8 @@ class Auditor {
     const std::vector<double> settled(mass.begin(), mass.end());
     equations_.enter(y_, 0);
     for (Index i = 0; i < std::ssize(mass); ++i) {
-      double weight = 1 + i / mesh_.size();
+      const Index state = i / mesh_.size();
+      auto weight = static_cast<double>(1 + state);
       for (const Mesh::Direction& d : mesh_.directions())
         weight *= 0.1 + static_cast<double>(mesh_.position(i % mesh_.size(), d)) / d.cells.cells;
       mass[i] = weight;

@@ -191,8 +191,9 @@ void Equations::finish_givens(const State& y, const State& r) const {
     if (weights.empty()) continue;
     const bool number = (scene.problem.reductions[j].remaining() & roles.space) == 0;
     const Index size = number ? 1 : mesh.size();
+    const Index first = slot * size;
     const auto part = [&](const State& x, int k) {
-      return (number ? x.numbers(k) : x.spreads(k)).subspan(slot * size, size);
+      return (number ? x.numbers(k) : x.spreads(k)).subspan(first, size);
     };
     std::vector<double> total(size);
     for (int k = 0; k < y.slices(); ++k) {

@@ -64,9 +64,11 @@ TEST(Refusals, OfEconomies) {
   EXPECT_EQ(complaint("[domain]\nx = periodic 0 1\n[define]\nat = 2\natom = 3\n[game]\nhamiltonian "
                       "= at*atom*p_x^2"),
             "accepted");
+  const std::string repeated = room + "!z = states 1 1;" + game;
+  const std::string empty = room + "!z = states;" + game;
   for (const auto& [deck, cause] : std::vector<std::pair<std::string, std::string>>{
-           {room + "!z = states 1 1;" + game, "twice"},
-           {room + "!z = states;" + game, "states"},
+           {repeated, "twice"},
+           {empty, "states"},
            {sound + "!prices = r", "each price needs a constraint"},
            {sound + "!prices = r;[constraints];k = integral(x*m) = 0.5", "nothing depends on r"},
            {sound + "[constraints];!k = integral(x*m) = 0.5", "only to fix its prices"},
