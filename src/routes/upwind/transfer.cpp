@@ -186,6 +186,7 @@ State sample_state(Equations& equations, const Plan& plan, const Solution& from)
   sample_prices(scene, from, y);
   if (roles.slot.empty()) return y;
   std::vector<Matrix> controls;
+  controls.reserve(scene.controls.columns());
   for (int c = 0; c < scene.controls.columns(); ++c)
     controls.push_back(sample_field(scene, plan, from, 2 * roles.states + c));
   for (int k = 0; k < y.slices(); ++k) {
