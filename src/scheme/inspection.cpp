@@ -1,5 +1,6 @@
 #include "throng/scheme/inspection.hpp"
 #include "local_error.hpp"
+#include "magnitudes.hpp"
 #include "throng/expr/calculus.hpp"
 
 #include <cmath>
@@ -7,17 +8,6 @@
 
 namespace throng {
 namespace {
-
-/// Enough points to see what a level cannot resolve, without outweighing its solve.
-Index point_limit(const Domain& domain, std::span<const int> modes, int ranks) {
-  constexpr double always_affordable = 30'000;
-  constexpr double most_on_a_rank = 150'000;
-  double wanted = 2.5;  // For each function that the modes span.
-  for (int a = 0; a < domain.size(); ++a)
-    wanted *= domain[a].periodic() ? 2 * modes[a] + 1 : modes[a] + 1;
-  if (domain.size() > most_tensor_axes) return 4096;
-  return static_cast<Index>(std::clamp(wanted, always_affordable, most_on_a_rank * ranks));
-}
 
 /// Towards a singular corner a residual grows without bound, though the error that goes with it
 /// falls. On graded points a row therefore counts by the spacing to the power of its order.
@@ -31,104 +21,6 @@ Expr by_spacing(const Problem& problem, const Expr& row) {
       order = std::max(order, probe.order() - (time ? probe.orders[*time] : 0));
   }
   return pow(problem.geometry->relative_spacing(), order) * row;
-}
-
-double worse(double a, double b) { return std::isnan(b) ? HUGE_VAL : std::max(a, b); }
-
-/// Sets the sizes to the fields' largest magnitudes, and finds any negative density.
-void measure_fields(const Comm& comm, const Problem& problem, ConstMatrixView values,
-                    Inspection& result) {
-  const int fields = static_cast<int>(problem.fields.size());
-  const std::vector<bool> counts = inhabited(comm, problem, values);
-  Matrix peaks(fields,
-               4);  // Of the magnitude, of the negative part, and of the value and its negative.
-  fill(peaks.view().column_block({2, 4}), -HUGE_VAL);
-  for (int f = 0; f < fields; ++f) {
-    for (Index i = 0; i < values.rows; ++i) {
-      const double v = problem.fields[f].logarithmic ? std::exp(values(i, f)) : values(i, f);
-      if (counts[i]) peaks(f, 0) = worse(peaks(f, 0), std::abs(v));
-      peaks(f, 1) = worse(peaks(f, 1), -v);
-      peaks(f, 2) = std::max(peaks(f, 2), v);
-      peaks(f, 3) = std::max(peaks(f, 3), -v);
-    }
-  }
-  comm.max(peaks.values());
-  for (int f = 0; f < fields; ++f) {
-    // A constant that nothing fixes may have run away, and would make any residual look small.
-    const double spread = problem.free_constant ? peaks(f, 2) + peaks(f, 3) : HUGE_VAL;
-    result.field_sizes.push_back(std::min(peaks(f, 0), spread));
-    if (problem.is_density(f) && peaks(f, 1) > 0) {
-      result.negativity = worse(result.negativity, peaks(f, 1) / peaks(f, 0));
-    }
-  }
-}
-
-/// The sizes in the units of the unknowns: a logarithm's errors are relative already.
-std::vector<double> units_of(const Problem& problem, std::vector<double> sizes) {
-  for (std::size_t f = 0; f < sizes.size(); ++f) {
-    if (problem.fields[f].logarithmic) sizes[f] = 1;
-  }
-  return sizes;
-}
-
-/// The largest term of each row, or what unknowns of these sizes make of it if that is more.
-std::vector<double> row_sizes(std::span<const Balance> rows, std::span<const double> sizes,
-                              double Balance::*least = &Balance::terms) {
-  std::vector<double> terms = add_terms(responses(rows), sizes, std::vector<double>(rows.size()));
-  for (std::size_t r = 0; r < rows.size(); ++r) terms[r] = std::max(terms[r], rows[r].*least);
-  return terms;
-}
-
-/// Whether the row is 0 = 0 if field f and the constants are zero.
-bool vanishes_with(const Expr& row, Index f) {
-  return substitute(unguarded(row),
-                    [&](const Expr& leaf) -> Expr {
-                      const bool own = leaf.as_probe() != nullptr && leaf.as_probe()->field == f;
-                      return own || leaf.op() == Op::constant ? 0 : leaf;
-                    })
-      .is_zero();
-}
-
-/// Measures constants, and fields that are nearly zero, against the other terms of their rows.
-void settle_sizes(const Problem& problem, std::span<const Balance> rows,
-                  std::span<const double> constants, double tolerance, Inspection& result) {
-  // Terms that are this far below a field's own are the error of a row that it alone makes up.
-  constexpr double vanishing = 1e-6;
-  // Where every term of a row vanishes, this part of what they could be has to serve.
-  constexpr double least_terms = 1e-3;
-  // Refinement stops before it has shown a field that is smaller than the tolerance.
-  const double zero = std::clamp(tolerance, 1e-9, 1e-5);
-  const Matrix response = responses(rows);
-  const std::vector<Expr> expressions = problem.rows();
-  const Index fields = std::ssize(problem.fields);
-  std::vector<double> sizes = units_of(problem, result.field_sizes);
-  for (const double constant : constants) sizes.push_back(std::abs(constant));
-  for (Index f = 0; f < fields; ++f) {
-    const double own = std::exchange(sizes[f], 0);
-    std::vector<double> others = row_sizes(rows, sizes, &Balance::rest);
-    sizes[f] = own;
-    for (Index r = 0; r < response.rows(); ++r) {
-      const bool hidden = r < std::ssize(problem.equations) && problem.equations[r].hidden;
-      if (hidden || others[r] <= vanishing * own * response(r, f)) others[r] = 0;
-      // If the field is only rounding, so are the terms of a row that vanishes with it.
-      if (own * response(r, f) > zero * others[r] && vanishes_with(expressions[r], f))
-        others[r] = 0;
-    }
-    const double matching = problem.fields[f].logarithmic ? 0 : matching_size(response, others, f);
-    if (own < zero * matching) result.field_sizes[f] = matching;
-    if (result.field_sizes[f] == 0) result.field_sizes[f] = 1;
-  }
-  sizes = units_of(problem, result.field_sizes);
-  for (double& size : sizes) size *= least_terms;
-  const std::vector<double> terms = row_sizes(rows, sizes);
-  for (Index c = 0; c < std::ssize(constants); ++c) {
-    double size = matching_size(response, terms, fields + c);
-    if (problem.constants[c].price && std::abs(constants[c]) > zero * size)
-      size = std::abs(constants[c]);
-    result.constant_sizes.push_back(size > 0            ? size
-                                    : constants[c] != 0 ? std::abs(constants[c])
-                                                        : 1);
-  }
 }
 
 /// Collective. The largest relative change that `change` makes to an unknown; `values` and `moves`
@@ -147,42 +39,6 @@ double relative_size(const Comm& comm, const Problem& problem, ConstMatrixView v
     largest = std::max(largest, std::abs(change.constants[c].value) / sizes.constant_sizes[c]);
   }
   return comm.max(largest);
-}
-
-/// Collective. Raises the gap of each value to those of the controls that are formulas of it.
-void add_control_gaps(const Comm& comm, const Problem& problem, const Sample& where,
-                      const Solution& a, const Solution& b, const std::vector<bool>& counts,
-                      std::vector<double>& gaps) {
-  constexpr double vanishing_control = 1e-9;  // Below this, it is zero but for rounding.
-  const auto choices = [&](const Solution& s, std::vector<Expr> rows) {
-    for (Expr& row : rows) {  // It may be in the game's other form.
-      row = substitute(row, [&](const Expr& leaf) {
-        const Probe* probe = leaf.as_probe();
-        if (probe == nullptr ||
-            s.fields[probe->field].logarithmic == problem.fields[probe->field].logarithmic)
-          return leaf;
-        const Expr own = Expr::field(probe->field, problem.domain.size());
-        return derivative(s.fields[probe->field].logarithmic ? exp(own) : log(own), probe->orders);
-      });
-    }
-    return Evaluation(System(rows), where, s).results();
-  };
-  for (const Output& output : problem.outputs) {
-    if (!output.control || a.fields.size() != b.fields.size()) continue;
-    const Matrix first = choices(a, output.values);
-    const Matrix second = choices(b, output.values);
-    std::array<double, 2> peaks{};
-    for (Index k = 0; k < first.columns(); ++k) {
-      for (Index i = 0; i < first.rows(); ++i) {
-        if (counts[i])
-          peaks = {worse(peaks[0], std::abs(first(i, k) - second(i, k))),
-                   std::max(peaks[1], std::abs(second(i, k)))};
-      }
-    }
-    comm.max(peaks);
-    double& gap = gaps[problem.populations[0].game.value().value];
-    gap = worse(gap, peaks[0] / (peaks[1] > vanishing_control ? peaks[1] : 1));
-  }
 }
 
 class Inspector {
@@ -357,47 +213,6 @@ Inspection inspect_values(const Comm& comm, const Problem& problem, std::span<co
   measure_fields(comm, problem, solution.apply(value_operators(problem), where), result);
   for (double& size : result.field_sizes) size = size > 0 ? size : 1;
   return result;
-}
-
-std::vector<double> distance(const Comm& comm, const Problem& problem, std::span<const int> modes,
-                             const Solution& a, const Solution& b, const Inspection& of_b,
-                             const std::optional<Domain>& part) {
-  const Sample where =
-      problem.geometry_in(part.value_or(problem.judged_domain()))
-          ->check_points(comm.part(), {}, modes, point_limit(problem.domain, modes, comm.size()));
-  const std::vector<Operator> operators = value_operators(problem);
-  const Matrix first = a.apply(operators, where);
-  const Matrix second = b.apply(operators, where);
-  const std::vector<bool> counts = inhabited(comm, problem, second);
-  std::vector<double> gaps(problem.fields.size());
-  std::vector<double> peaks(problem.fields.size());
-  for (int f = 0; f < std::ssize(gaps); ++f) {
-    const auto value = [f](const Solution& s, double v) {
-      return s.fields[f].logarithmic ? std::exp(v) : v;
-    };
-    const bool everywhere = problem.with_value(f) == nullptr;
-    for (Index i = 0; i < first.rows() && !problem.fields[f].hidden; ++i) {
-      if (!everywhere && !counts[i]) continue;
-      gaps[f] = worse(gaps[f], std::abs(value(a, first(i, f)) - value(b, second(i, f))));
-      peaks[f] = std::max(peaks[f], std::abs(value(b, second(i, f))));
-    }
-  }
-  comm.max(gaps);
-  comm.max(peaks);
-  // A field may be larger in the margin of a window, which does not count; but one that is far
-  // smaller than its size is zero.
-  constexpr double least_peak = 0.01;
-  const bool margin = b.domain != problem.domain;
-  for (std::size_t f = 0; f < gaps.size(); ++f) {
-    const double size = of_b.field_sizes[f];
-    gaps[f] /= margin && peaks[f] > least_peak * size ? peaks[f] : size;
-  }
-  add_control_gaps(comm, problem, where, a, b, counts, gaps);
-  for (std::size_t c = 0; c < problem.constants.size(); ++c) {
-    const double gap = std::abs(a.constants[c].value - b.constants[c].value);
-    gaps.push_back(problem.constants[c].hidden ? 0 : worse(0, gap / of_b.constant_sizes[c]));
-  }
-  return gaps;
 }
 
 }  // namespace throng
