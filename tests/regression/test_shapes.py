@@ -30,7 +30,7 @@ def check(test, long):
         with test.subTest(name):
             deck = case.get("deck", name)
             result = test.solve(FOLDER / f"{deck}.ini", case.get("options", ""))
-            test.assertEqual(result["route"], case.get("route", "local"))
+            test.assertIn(result["route"], case.get("routes", ["local"]))
             test.below({name: true_error(result, deck, case.get("scales", {}))},
                        **{name: 2 * result["tolerance"]})
             for key, (value, distance) in case.get("values", {}).items():
@@ -130,7 +130,9 @@ class LongShapes(Case):
     def test_the_hall_empties_without_losing_anyone(self):
         seen = self.solve("hall")["diagnostics"]
         self.below(seen, mass_drift=1e-2)
-        self.assertGreater(min(seen["mass_exited_by_face"].values()), 0.1)
+        # Explicit finite volumes in cells of 1/20 and 1/40, extrapolated at first order.
+        for door, truth in ("east", 0.0253), ("north", 0.649):
+            self.assertAlmostEqual(seen["mass_exited_by_face"][door] / truth, 1, delta=2e-2)
 
     def test_what_enters_the_lobby_flows_through_its_corridor(self):
         result = self.solve(FOLDER / "lobby.ini")
