@@ -30,7 +30,7 @@ def check(test, long):
         with test.subTest(name):
             deck = case.get("deck", name)
             result = test.solve(FOLDER / f"{deck}.ini", case.get("options", ""))
-            test.assertIn(result["route"], case.get("routes", ["local"]))
+            test.assertEqual(result["route"], case.get("route", "local"))
             test.below({name: true_error(result, deck, case.get("scales", {}))},
                        **{name: 2 * result["tolerance"]})
             for key, (value, distance) in case.get("values", {}).items():
@@ -112,6 +112,11 @@ class Rooms(Case):
     def test_a_game_in_pieces_is_flagged(self):
         for options in "", "game.discount=1":
             self.assertEqual(self.solve(FOLDER / "pieces.ini", options)["flags"], ["not_unique"])
+
+    def test_the_estimate_sees_into_the_tip_of_a_cusp(self):
+        for ranks in 1, 2, 3:
+            result = self.solve(FOLDER / "bent_cusp.ini", ranks=ranks)
+            self.assertAlmostEqual(result["error_estimate"] / result["errors"]["u"], 1, delta=0.25)
 
     def test_a_passage_may_be_too_narrow(self):
         text = (FOLDER / "lobby.ini").read_text()

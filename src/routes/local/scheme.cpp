@@ -3,6 +3,7 @@
 
 #include <limits>
 
+#include "cusp.hpp"
 #include "grading.hpp"
 #include "route.hpp"
 #include "sweep.hpp"
@@ -41,6 +42,12 @@ double grading_for(int dimension, int degree) {
 }
 
 bool fixes_spacing(const Options& o) { return o.local.spacing || o.points.interior; }
+
+double worst_truncation(std::span<const SlabSpectrum> slabs) {
+  double worst = 0;
+  for (const SlabSpectrum& slab : slabs) worst = std::max(worst, slab.truncation());
+  return worst;
+}
 
 struct NodePlan {
   std::shared_ptr<const Shape> shape;
@@ -136,9 +143,9 @@ class Nodes final : public Discretisation {
   }
 
   [[nodiscard]] double truncation(const Findings& seen) const override {
-    double worst = 0;
-    for (const SlabSpectrum& slab : spectra(seen)) worst = std::max(worst, slab.truncation());
-    return worst;
+    const double in_time = worst_truncation(spectra(seen));
+    if (!seen.solved) return in_time;  // A guess has no nodes.
+    return std::max(in_time, cusp_error(problem(), seen.solution, seen.inspection.field_sizes));
   }
 
   [[nodiscard]] Refinement refine(const Comm& /*comm*/, const Findings& seen) const override {
@@ -147,7 +154,7 @@ class Nodes final : public Discretisation {
     const Roughness rough(problem(), seen.solution, seen.inspection.field_sizes);
     const std::vector<SlabSpectrum> slabs = spectra(seen);
     const double in_space = error_per_roughness * rough.largest();
-    const double in_time = truncation(seen);
+    const double in_time = worst_truncation(slabs);
     const double worst = std::max({in_space, in_time, std::numeric_limits<double>::epsilon()});
     const double gain = std::clamp(worst / seen.target, least_gain, most_gain);
     std::optional<Spot> unseen;

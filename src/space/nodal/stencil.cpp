@@ -11,6 +11,9 @@ namespace {
 constexpr double tie = 1e-7;
 /// A ghost within so many spacings of a nearer node adds nothing but noise.
 constexpr double crowded = 0.3;
+/// In the tip of a cusp only the walls have nodes, and they stop short of it with no condition. A
+/// high degree would follow a source in the tip so closely that nothing excludes one.
+constexpr int tip_degree = 2;
 /// The numbers that the known factors may take up, 100 MB.
 constexpr Index most_known_numbers = 12'500'000;
 
@@ -219,6 +222,9 @@ Stencil Cloud::stencil(const Point& at, const Point& eye, int degree, Omit omit)
   for (const int size = stencil_size(shape_->dimension(), degree);
        const int count : {size, size + size / 2}) {
     choose_nodes(at, eye, count, omit, result);
+    const auto on_wall = [&](std::uint32_t j) { return seen_[j].near_wall; };
+    if (degree > tip_degree && !result.nodes.empty() && std::ranges::all_of(result.nodes, on_wall))
+      return stencil(at, eye, tip_degree, omit);
     result.corner = corner_for(result);
     if (result.nodes.empty() || (result.gp = condition(result))) return result;
   }
