@@ -58,10 +58,9 @@ std::string headline(const Discretisation& discretisation, const Sizes& sizes) {
 bool can_slide(const Comm& comm, const Level& level) {
   constexpr double least_variation = 1e-3;
   const Problem& problem = level.discretisation->problem();
-  AxisSet fixed = 0;
-  for (const Expr& e : nodes(problem.rows())) fixed |= e.is_known() ? e.axes() : 0;
+  const AxisSet free = problem.free_shifts();
   for (int a = 0; a < problem.domain.size(); ++a) {
-    if (!problem.domain[a].periodic() || (fixed & only(a)) != 0) continue;
+    if ((free & only(a)) == 0) continue;
     for (int f = 0; f < std::ssize(problem.fields); ++f) {
       const double size = problem.fields[f].logarithmic ? 1 : level.inspection.field_sizes[f];
       const int modes = level.discretisation->modes()[a];

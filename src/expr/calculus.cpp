@@ -65,6 +65,8 @@ Expr chain_rule(const Expr& e, const Expr& da, const Expr& db) {
     }
     case Op::log:
       return da / a;
+    case Op::held:
+      return held(da);
     default:
       return slope(e) * da;
   }
@@ -247,7 +249,7 @@ Expr derivative(const Expr& e, const MultiIndex& orders) {
 
 Expr partial(const Expr& e, const Expr& leaf) {
   return differentiate(
-      e, [&](const Expr& node) { return node.may_hold(leaf); },
+      e, [&](const Expr& node) { return node.op() != Op::held && node.may_hold(leaf); },
       [&](const Expr& other) { return Expr(other == leaf ? 1 : 0); });
 }
 

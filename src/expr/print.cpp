@@ -134,7 +134,10 @@ class Printer {
     if (e.op() == Op::divide) return infix(a, Level::product, '/', b, Level::power);
     const bool power = level(e) == Level::power;
     if (power && b.as_number() != 0.5) return infix(a, Level::atom, '^', b, Level::atom);
-    out_ += power ? "sqrt" : std::ranges::find(function_names, e.op(), &FunctionName::op)->name;
+    out_ += power ? "sqrt"
+            : e.op() == Op::held
+                ? "held"
+                : std::ranges::find(function_names, e.op(), &FunctionName::op)->name;
     out_ += '(';
     print(a, Level::sum);
     if (!power && e.operands().size() == 2) {

@@ -40,6 +40,7 @@ auto with_scalar_function(Op op, Use use) {
     case Op::erf: return use([](double a, double) { return std::erf(a); });
     case Op::abs: return use([](double a, double) { return std::abs(a); });
     case Op::sign: return use([](double a, double) { return a > 0 ? 1 : a < 0 ? -1 : a; });
+    case Op::held: return use([](double a, double) { return a; });
     default: throw std::logic_error("a leaf is not an operation");
   }
   // clang-format on

@@ -99,10 +99,11 @@ struct Rough : InputError {
   explicit Rough(const InputError& fault) : InputError(fault) {}
 };
 
-void read_game(const Statement& statement, Form form, Scope& scope, Problem& problem) {
+void read_game(const Statement& statement, Form form, Outlook outlook, Scope& scope,
+               Problem& problem) {
   refuse_mixed_forms(statement);
   if (form == Form::grid) scope.nonlocal().defer(problem.reductions, false);
-  Cast cast = declare_game(statement.game.value(), form, scope, problem);
+  Cast cast = declare_game(statement.game.value(), form, outlook, scope, problem);
   read_geometry(statement, scope, problem);
   if (form == Form::grid && problem.domain.shape)
     refuse(statement.shape[0], "a grid takes boxes only");
@@ -115,14 +116,56 @@ void read_game(const Statement& statement, Form form, Scope& scope, Problem& pro
   }
 }
 
-Model build(const Statement& statement, Form form, const std::optional<Comm>& comm) {
+/// Builds a problem at the first call, and keeps it, or else why there is none.
+class Lazy {
+ public:
+  explicit Lazy(std::function<Problem()> make)
+      : kept_(std::make_shared<Kept>(Kept{std::move(make)})) {}
+
+  const Problem* operator()(std::string* obstacle) const {
+    try {
+      if (!kept_->problem && kept_->obstacle.empty()) kept_->problem = kept_->make();
+    } catch (const InputError& fault) {
+      kept_->obstacle = fault.cause();
+    }
+    if (obstacle != nullptr) *obstacle = kept_->obstacle;
+    return kept_->problem ? &*kept_->problem : nullptr;
+  }
+
+ private:
+  struct Kept {
+    std::function<Problem()> make;
+    std::optional<Problem> problem;
+    std::string obstacle;
+  };
+  std::shared_ptr<Kept> kept_;
+};
+
+Model build(const Statement& statement, Form form, const std::optional<Comm>& comm,
+            Outlook outlook = Outlook::actual);
+
+auto outlooks_of(Statement statement, Form form, const std::optional<Comm>& comm) {
+  statement.exact.clear();
+  statement.report.clear();
+  statement.must_use.clear();
+  const auto under = [&](Outlook outlook) {
+    return Lazy([=] { return build(statement, form, comm, outlook).problem; });
+  };
+  return [believed = under(Outlook::believed), selfish = under(Outlook::selfish)](Outlook outlook) {
+    return outlook == Outlook::selfish ? selfish(nullptr) : believed(nullptr);
+  };
+}
+
+Model build(const Statement& statement, Form form, const std::optional<Comm>& comm,
+            Outlook outlook) {
   Model model;
   Problem& problem = model.problem;
   problem.domain = read_axes(statement);
   problem.states = count_states(statement);
   Scope scope(statement, problem.domain, comm, problem.states);
   if (statement.game) {
-    read_game(statement, form, scope, problem);
+    read_game(statement, form, outlook, scope, problem);
+    if (outlook == Outlook::actual) problem.under = outlooks_of(statement, form, comm);
   } else {
     declare_system(statement, scope, problem);
     read_geometry(statement, scope, problem);
@@ -136,6 +179,8 @@ Model build(const Statement& statement, Form form, const std::optional<Comm>& co
   }
 
   read_guesses(statement, scope, problem);
+  for (std::size_t k = 0; k < problem.beliefs.size(); ++k)
+    problem.fields[problem.beliefs[k]].guess = problem.fields[problem.populations[k].density].guess;
   if (!statement.game) guess_from_conditions(statement, scope, problem);
   if (form == Form::smooth) {
     scope.nonlocal().reveal(problem);
@@ -155,25 +200,6 @@ Model build(const Statement& statement, Form form, const std::optional<Comm>& co
   for (const std::string& name : statement.must_use) scope.require_used(name);
   scope.check_unused();
   return model;
-}
-
-/// Builds the grid form at the first call.
-auto grid_form_of(const Statement& statement, const std::optional<Comm>& comm) {
-  struct Kept {
-    std::optional<Problem> problem;
-    std::string obstacle;
-  };
-  return
-      [statement, comm, kept = std::make_shared<Kept>()](std::string* obstacle) -> const Problem* {
-        try {
-          if (!kept->problem && kept->obstacle.empty())
-            kept->problem = build(statement, Form::grid, comm).problem;
-        } catch (const InputError& fault) {
-          kept->obstacle = fault.cause();
-        }
-        if (obstacle != nullptr) *obstacle = kept->obstacle;
-        return kept->problem ? &*kept->problem : nullptr;
-      };
 }
 
 /// The game on a grid alone. Where that has no place either, the first fault says more.
@@ -232,7 +258,8 @@ Model build_model(const Statement& statement, const std::optional<Comm>& comm) {
     try {
       Model model = build(statement, Form::smooth, comm);
       model.problem.other_form = build_other_form(statement, model.problem, comm);
-      if (statement.game) model.problem.grid_form = grid_form_of(statement, comm);
+      if (statement.game)
+        model.problem.grid_form = Lazy([=] { return build(statement, Form::grid, comm).problem; });
       return model;
     } catch (const Rough& fault) {
       return build_rough(statement, fault, comm);

@@ -23,15 +23,24 @@ GameBuilder::GameBuilder(const Cast& cast, int state, Scope& scope, Problem& pro
       u_(scope.nonlocal().field(terms_.value)),
       density_(scope.nonlocal().field(terms_.density)),
       m_(logarithmic_ ? exp(density_) : density_),
+      believed_(problem.beliefs.empty() ? density_
+                                        : scope.nonlocal().field(problem.beliefs[state])),
       crowd_{.density = terms_.density, .exits = cast.exits},
       game_{.value = terms_.value, .sense = cast.sense} {}
 
-void GameBuilder::build(const Company& company, const Expr& switched) {
+void GameBuilder::state_terms(const Expr& switched) {
+  on_line(payoff_, [&] {
+    state_smooth_terms(switched);
+    state_player();
+  });
+}
+
+void GameBuilder::build(const Company& company) {
   scope_.enter(state_);
   company_ = company;
   game_.ergodic = company.ergodic_constant.has_value();
+  game_.player.prospect = game_.ergodic ? -company.ergodic_constant.value_or(0) : cast_.sense * u_;
   on_line(payoff_, [&] {
-    state_smooth_terms(switched);
     if (!smooth_) return;
     add_equations();
     for (const Face& wall : domain_.shape ? walls_of(domain_) : std::vector<Face>()) add_wall(wall);
@@ -87,7 +96,9 @@ void GameBuilder::choose(std::map<int, Expr>& formulas) {
 void GameBuilder::state_smooth_terms(const Expr& switched) {
   Nonlocal& nonlocal = scope_.nonlocal();
   game_.coupling = nonlocal.chosen(game_.coupling);
-  crowd_.source = nonlocal.chosen(terms_.source + switched);
+  // Those who are born or die do so in the actual crowd, whatever is believed.
+  crowd_.source =
+      substitute(nonlocal.chosen(terms_.source), believed_, density_) + nonlocal.chosen(switched);
   crowd_.drift.resize(domain_.size());
   if (statement_.hamiltonian) {
     game_.hamiltonian = nonlocal.chosen(game_.hamiltonian);
@@ -111,6 +122,20 @@ void GameBuilder::state_smooth_terms(const Expr& switched) {
       problem_.ranges.push_back(
           {as_fields(control.leaf), as_fields(control.clipped(control.leaf))});
   }
+}
+
+void GameBuilder::state_player() {
+  Expr cost = game_.coupling;
+  if (statement_.hamiltonian) {
+    cost -= scope_.nonlocal().chosen(stated_[0].first);
+    for (const int a : space_) cost -= crowd_.drift[a] * derivative(u_, a);
+  } else {
+    cost += as_fields(stated_[0].first);
+  }
+  game_.player.running_cost = cast_.sense * cost;
+  game_.player.stopping_cost = terms_.stopping_cost;
+  for (const auto& [to, rate] : terms_.switches)
+    game_.player.switches.push_back({to, as_fields(rate)});
 }
 
 Expr GameBuilder::flux(int axis) const {

@@ -17,6 +17,7 @@ enum class Form : std::uint8_t { smooth, grid };
 struct Cast {
   const GameStatement& statement;
   Form form = Form::smooth;
+  Outlook outlook = Outlook::actual;
   double sense = 1;
   std::vector<std::string> controls;
   std::vector<Expr> prices;
@@ -40,13 +41,19 @@ struct Company {
 };
 
 /// Names the unknowns of a game in the scope.
-Cast declare_game(const GameStatement& statement, Form form, Scope& scope, Problem& problem);
+Cast declare_game(const GameStatement& statement, Form form, Outlook outlook, Scope& scope,
+                  Problem& problem);
 /// Once the geometry is known.
 void read_walls(Cast& cast, Scope& scope, const Domain& domain);
 /// The line for a wall, if any. The most specific one wins.
 std::optional<Line> wall_line(const GameStatement& statement, const Face& face,
                               const Domain& domain);
 void derive_game(const Cast& cast, const Statement& statement, Scope& scope, Problem& problem);
+
+class GameBuilder;
+/// Turns the players' costs into those at which they do what is best for the whole crowd.
+void add_social_terms(const Cast& cast, std::vector<GameBuilder>& states, Scope& scope,
+                      const Problem& problem);
 
 /// One state of a game.
 class GameBuilder {
@@ -60,7 +67,12 @@ class GameBuilder {
   void choose(std::map<int, Expr>& formulas);
 
   /// `switched` is the net flow of players into this state.
-  void build(const Company& company, const Expr& switched);
+  void state_terms(const Expr& switched);
+  /// social.cpp, once the terms are stated.
+  [[nodiscard]] std::vector<Nonlocal::Weighted> running_total() const;
+  [[nodiscard]] std::vector<Nonlocal::Weighted> terminal_total();
+  void add_social_costs(const Expr& running, const Expr& terminal);
+  void build(const Company& company);
 
   [[nodiscard]] const Expr& value() const { return u_; }
   [[nodiscard]] const Expr& density() const { return m_; }
@@ -83,6 +95,7 @@ class GameBuilder {
 
   // game.cpp: the two equations.
   void state_smooth_terms(const Expr& switched);
+  void state_player();
   void add_equations();
   /// J along an axis, or j.
   [[nodiscard]] Expr flux(int axis) const;
@@ -133,6 +146,8 @@ class GameBuilder {
   Expr u_;
   Expr density_;  ///< The unknown: m, or its logarithm.
   Expr m_;
+  Expr believed_;  ///< The unknown that the players' terms read in place of `density_`.
+  Expr social_terminal_;
   std::vector<double> viscosities_;            ///< The mean along each axis.
   std::vector<Expr> nu_;                       ///< With the extra viscosity of continuation.
   std::vector<std::pair<Expr, Line>> stated_;  ///< The terms of the first equation, as written.

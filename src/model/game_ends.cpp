@@ -117,7 +117,9 @@ void GameBuilder::check_corner(const Expr& data, const Line& line, End end) {
 }
 
 void GameBuilder::add_terminal_cost(const Line& line, End last) {
-  const Expr cost = pin(scope_.read(line), last.axis, domain_.coordinate(last));
+  const Expr own = pin(scope_.read(line), last.axis, domain_.coordinate(last));
+  game_.player.terminal_cost = cast_.sense * own;
+  const Expr cost = own + pin(social_terminal_, last.axis, domain_.coordinate(last));
   const auto chosen = [&](const Control& c) { return holds(cost, c.leaf); };
   if (reads_value_locally(cost, terms_.value) || std::ranges::any_of(terms_.controls, chosen)) {
     refuse(line,
@@ -248,7 +250,7 @@ Expr GameBuilder::confining_value() const {
     const auto inward = [&](double slope) {
       const Expr drift = substitute(crowd_.drift[a], [&](const Expr& leaf) -> Expr {
         if (leaf == momentum) return cast_.sense * slope;
-        if (leaf == density_)
+        if (leaf == believed_)
           return logarithmic_ ? -log(Expr(domain_.volume())) : 1 / domain_.volume();
         return leaf.is_known() ? leaf : 0;
       });

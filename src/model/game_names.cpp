@@ -20,6 +20,18 @@ bool solves_for_logarithm(const GameStatement& statement) {
   return word == "log";
 }
 
+bool has_planner(const GameStatement& statement) {
+  if (!statement.objective) return false;
+  const std::string word = keyword(statement.objective->text);
+  if (word != "nash" && word != "social")
+    refuse(*statement.objective, fmt::format("write nash or social, not {}", excerpt(word)));
+  if (word == "social" && statement.prices)
+    refuse(*statement.objective,
+           "a planner takes no price as given; remove the prices, and put what they stand for in "
+           "the costs");
+  return word == "social";
+}
+
 /// -1 if the players maximise.
 double read_sense(const GameStatement& s) {
   const bool steered = s.controls || s.running_cost || s.reward || !s.drifts.empty();
@@ -54,13 +66,15 @@ std::vector<std::string> listed_names(const std::optional<Line>& line, std::size
 
 }  // namespace
 
-Cast declare_game(const GameStatement& statement, Form form, Scope& scope, Problem& problem) {
+Cast declare_game(const GameStatement& statement, Form form, Outlook outlook, Scope& scope,
+                  Problem& problem) {
   const Line section{"", "", statement.source};
   if (scope.space() == 0) refuse(section, "a game needs an axis of space; add one to [domain]");
   const bool logarithmic = solves_for_logarithm(statement) && form == Form::smooth;
-  Cast cast{statement, form, read_sense(statement),
+  Cast cast{statement, form, outlook, read_sense(statement),
             listed_names(statement.controls, most_controls)};
   problem.controlled = !statement.hamiltonian;
+  problem.social = has_planner(statement) && outlook != Outlook::selfish;
   const States& states = problem.states;
   Nonlocal& nonlocal = scope.nonlocal();
   const auto declare = [&](const Line& line, const std::string& name, const char* role,
@@ -79,6 +93,16 @@ Cast declare_game(const GameStatement& statement, Form form, Scope& scope, Probl
   declare(section, "m", "the density of [game]", [&](int k) {
     return logarithmic ? exp(nonlocal.field(2 * k + 1)) : nonlocal.field(2 * k + 1);
   });
+  if (outlook != Outlook::actual && form == Form::smooth) {
+    for (int k = 0; k < states.count(); ++k) {
+      problem.beliefs.push_back(static_cast<int>(problem.fields.size()));
+      problem.fields.push_back({states.label("believed m", k), false, logarithmic});
+    }
+    scope.redefine("m", scope.by_state([&](int k) {
+      const Expr belief = nonlocal.field(problem.beliefs[k]);
+      return logarithmic ? exp(belief) : belief;
+    }));
+  }
   scope.declare(section, "Hbar", "the ergodic constant that [game] adds by itself", std::nullopt);
   Expr squared;
   for (const int a : members(scope.space(), problem.domain)) {

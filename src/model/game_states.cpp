@@ -125,6 +125,17 @@ void start_prices(const Cast& cast, std::vector<Expr> terms, Problem& problem) {
   }
 }
 
+/// From here on, m is the actual crowd again.
+void hold_beliefs(const std::vector<GameBuilder>& states, Scope& scope, Problem& problem) {
+  if (problem.beliefs.empty()) return;
+  for (const int f : problem.beliefs) {
+    const Expr belief = scope.nonlocal().field(f);
+    problem.equations.push_back({problem.fields[f].name, belief - held(belief)});
+  }
+  scope.forget_unknown_definitions();
+  scope.redefine("m", scope.by_state([&](int k) { return states[k].density(); }));
+}
+
 Process make_process(const Cast& cast, const std::vector<GameBuilder>& states,
                      std::span<const int> groups, std::span<const Company> companies,
                      const Problem& problem) {
@@ -174,11 +185,14 @@ void derive_game(const Cast& cast, const Statement& statement, Scope& scope, Pro
   }
   const std::vector<int> groups = group_states(states);
   std::vector<Company> companies = form_companies(cast, states, groups, problem);
+  for (std::size_t k = 0; k < states.size(); ++k) states[k].state_terms(switched[k]);
+  if (problem.social) add_social_terms(cast, states, scope, problem);
   for (std::size_t k = 0; k < states.size(); ++k) {
-    states[k].build(companies[groups[k]], switched[k]);
+    states[k].build(companies[groups[k]]);
     companies[groups[k]].leads = false;
   }
   scope.enter({});
+  hold_beliefs(states, scope, problem);
   problem.stated_mass = companies[0].mass * static_cast<double>(companies.size());
   check_total_mass(cast, states, problem);
 
@@ -194,7 +208,10 @@ void derive_game(const Cast& cast, const Statement& statement, Scope& scope, Pro
     terms.push_back(markets[i].residual);
     if (!smooth) continue;
     problem.constraints.push_back(on_line(statement.constraints[i], [&] {
-      return nonlocal.constraint(markets[i].name, markets[i].residual, {});
+      const Expr& price = cast.prices[i];
+      return nonlocal.constraint(
+          markets[i].name,
+          cast.outlook == Outlook::selfish ? price - held(price) : markets[i].residual, {});
     }));
   }
   start_prices(cast, terms, problem);
@@ -205,8 +222,11 @@ void derive_game(const Cast& cast, const Statement& statement, Scope& scope, Pro
           *std::ranges::find(states[k].terms().controls, output.name, &Control::name);
       output.values[k] = !smooth && control.stored_unclipped() ? control.clipped(control.leaf)
                                                                : nonlocal.chosen(control.leaf);
-      for (Expr& drift : problem.populations[k].drift)
-        drift = substitute(drift, control.leaf, output.values[k]);
+      const auto bound = [&](Expr& e) { e = substitute(e, control.leaf, output.values[k]); };
+      Population& crowd = problem.populations[k];
+      std::ranges::for_each(crowd.drift, bound);
+      bound(crowd.game.value().player.running_cost);
+      for (Process::Switch& next : crowd.game.value().player.switches) bound(next.rate);
     }
   }
   if (smooth) return;

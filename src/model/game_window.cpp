@@ -138,7 +138,7 @@ class Outside {
 Expr GameBuilder::when_alone(const Expr& e) const {
   const Expr thin = 0.01 / domain_.volume();
   return substitute(e, [&](const Expr& leaf) -> Expr {
-    if (leaf == density_) return logarithmic_ ? log(thin) : thin;
+    if (leaf == believed_) return logarithmic_ ? log(thin) : thin;
     return leaf.is_known() ? leaf : 0;
   });
 }

@@ -30,7 +30,11 @@ void for_each_expression(Problem& problem, Visit visit) {
     visit(crowd.source);
     for (Expr& e : crowd.drift) visit(e);
     if (!crowd.game) continue;
-    for (Expr* e : {&crowd.game->hamiltonian, &crowd.game->coupling}) visit(*e);
+    Game::Player& player = crowd.game->player;
+    for (Expr* e : {&crowd.game->hamiltonian, &crowd.game->coupling, &player.running_cost,
+                    &player.terminal_cost})
+      visit(*e);
+    for (Process::Switch& next : player.switches) visit(next.rate);
     if (crowd.game->terminal_cost) visit(*crowd.game->terminal_cost);
   }
 }

@@ -38,6 +38,15 @@ class Nonlocal {
   Expr inv_helmholtz(const Expr& f);
   Expr convolve(const Expr& kernel, const Expr& f);
 
+  /// The integral of weight * term over space, in which only the term is varied.
+  struct Weighted {
+    Expr weight, term;
+  };
+  /// The derivative of a sum of those by each of some densities. Their `fields` hold them, or their
+  /// logarithms. Other unknowns are taken as fixed, and refused under a nonlocal operator.
+  std::vector<Expr> variations(std::span<const Weighted> total, std::span<const int> fields,
+                               bool logarithmic);
+
   /// The value of a field.
   [[nodiscard]] Expr field(int index) const;
 
@@ -91,6 +100,11 @@ class Nonlocal {
   [[nodiscard]] bool uniform(const Expr& f) const;
   [[nodiscard]] bool passes_through(const Expr& f) const;
   void require_periodic_space(const std::string& name) const;
+
+  /// The transpose of the operator that a leaf stands for, applied to a weight; and what that
+  /// operator acts on.
+  Weighted pull_back(const Expr& leaf, Expr weight);
+  [[nodiscard]] Smoother transposed(const Smoother& smoother) const;
 
   int hide(const Hidden& wanted);
   [[nodiscard]] static std::optional<int> hidden_index(const Expr& leaf);

@@ -74,6 +74,20 @@ std::vector<int> Problem::leading_fields() const {
   return paired;
 }
 
+AxisSet Problem::free_shifts() const {
+  std::vector<Expr> terms = rows();
+  for (const Population& crowd : process ? populations : std::vector<Population>()) {
+    const Game& game = crowd.game.value();
+    terms.insert(terms.end(), {game.hamiltonian, game.coupling, game.discount, crowd.source,
+                               game.initial_density.value_or(0), game.terminal_cost.value_or(0)});
+    terms.insert(terms.end(), crowd.viscosity.begin(), crowd.viscosity.end());
+  }
+  AxisSet free = 0;
+  for (int a = 0; a < domain.size(); ++a) free |= domain[a].periodic() ? only(a) : 0;
+  for (const Expr& e : nodes(terms)) free &= e.is_known() ? ~e.axes() : all_axes;
+  return free;
+}
+
 double Problem::viscosity() const {
   const auto found = std::ranges::find(parameters, "viscosity", &Parameter::name);
   return found == parameters.end() ? 0 : found->stated;

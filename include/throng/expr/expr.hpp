@@ -55,6 +55,7 @@ enum class Op : std::uint8_t {
   /// |p|^3, where the infinity meets a factor that vanishes faster.
   add, multiply, divide, power, soft_power, min, max,
   exp, log, sin, cos, tan, asin, acos, atan, sinh, cosh, tanh, erf, abs, sign,
+  held,
 };
 // clang-format on
 
@@ -170,6 +171,9 @@ Expr sin(const Symbolic auto& a) { return apply(Op::sin, a); }
 Expr cos(const Symbolic auto& a) { return apply(Op::cos, a); }
 Expr abs(const Symbolic auto& a) { return apply(Op::abs, a); }
 // clang-format on
+/// The value of `a`, as if it were known: partial(), and so Newton's method, passes over it. The
+/// equation f - held(f) = 0 keeps f as it was at the start.
+inline Expr held(const Expr& a) { return a.is_known() ? a : apply(Op::held, a); }
 inline Expr minimum(const Expr& a, const Expr& b) { return apply(Op::min, a, b); }
 inline Expr maximum(const Expr& a, const Expr& b) { return apply(Op::max, a, b); }
 

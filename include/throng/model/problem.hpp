@@ -70,6 +70,16 @@ struct Game {
   double initial_mass = 0;
   bool ergodic = false;
   double sense = 1;  ///< -1 if u is a reward; the terms above then have that sign too.
+
+  /// What happens to one player who follows the drift. Costs are costs, whatever the sense, and
+  /// have no social terms.
+  struct Player {
+    Expr running_cost, terminal_cost;
+    std::optional<Expr> stopping_cost;
+    std::vector<Process::Switch> switches;
+    /// What the future costs by the solution: the value, or in an ergodic game the mean rate.
+    Expr prospect;
+  } player;
 };
 
 /// A crowd whose density obeys m_t + div(m drift - grad(viscosity m)) = source. Without a game,
@@ -143,6 +153,13 @@ struct ControlRange {
   Expr choice, allowed;
 };
 
+/// What the players of a game respond to.
+enum class Outlook : std::uint8_t {
+  actual,    ///< The crowd that they make.
+  believed,  ///< A crowd that is held fixed, at prices that clear the markets.
+  selfish,   ///< A crowd and prices that are held fixed, with no social terms.
+};
+
 struct Problem {
   Domain domain;
   std::shared_ptr<const Geometry> geometry;
@@ -195,6 +212,13 @@ struct Problem {
     if (obstacle != nullptr) *obstacle = "it needs a [game] section, whose players it follows";
     return nullptr;
   };
+  /// This form of the game under another outlook; null if it has none. It is built at the first
+  /// call, which is collective.
+  std::function<const Problem*(Outlook)> under = [](Outlook) { return nullptr; };
+  /// Under such an outlook, the field that stands for each population's density. A grid has none,
+  /// since its route can hold the crowd by itself.
+  std::vector<int> beliefs;
+  bool social = false;  ///< Whether a planner minimises the crowd's cost.
   /// This form leaves the controls' bounds out, so it is the game only while they hold.
   std::vector<ControlRange> ranges;
   double stated_mass = 1;   ///< Of all the populations, in a stationary game that none leave.
@@ -209,6 +233,8 @@ struct Problem {
   /// Whether some population has no viscosity.
   [[nodiscard]] bool inviscid() const;
   [[nodiscard]] bool jumps_at_exit() const;
+  /// The periodic axes that no known function depends on. A solution may be shifted along them.
+  [[nodiscard]] AxisSet free_shifts() const;
   /// The population whose value function this field is, or null.
   [[nodiscard]] const Population* with_value(int field) const;
   [[nodiscard]] bool is_density(int field) const;

@@ -28,7 +28,7 @@ struct GameStatement {
   std::vector<Line> walls;
 
   std::optional<Line> controls, prices, running_cost, reward, terminal_reward;
-  std::optional<Line> stopping_cost, stopping_reward;
+  std::optional<Line> stopping_cost, stopping_reward, objective;
   /// Each is named by what follows its key: an axis, a control, or as in "z.1.2".
   std::vector<Line> viscosities, drifts, bounds, rates;
 };
