@@ -105,10 +105,17 @@ class GridLadder {
     };
     const double aim = std::clamp(
         tolerance() / (cells->plain() && reported ? 1e4 : 100 * extrapolation_gain), 1e-11, 1e-5);
+    std::optional<Solution> rest;
+    if (from.guessed && options_.solver.play.value_or(false)) {
+      Mould mould = mould_of(problem_, options_, *cells);
+      mould.options.fd.levels.reset();
+      rest = play(run_, problem_, mould, from);
+    }
     GridRoute::Settled settled;
     if (!run_.in_time(Supervisor::Work::steps, [&] {
-          settled = route->settle(from, {usual_grid_steps, aim},
-                                  !options_.solver.iterations || !reported, iterate);
+          settled = route->settle(
+              rest ? *rest : from, {usual_grid_steps, aim},
+              (!options_.solver.iterations || !reported) && !budget_.steering.binding, iterate);
         }))
       throw Stop(Stop::Cause::time);
     if (settled.ill_posed) throw InputError(settled.failure);
@@ -281,6 +288,7 @@ class GridLadder {
                         unfinished ? unconfirmed : 0});
     report_errors(problem_, best.errors, outcome);
     outcome.solution = best.entry.solution;
+    outcome.solved = failure_.empty() || best.error() < unconfirmed;
     outcome.rival = best.rival;
     outcome.rival_gap = best.rival_gap;
     outcome.diagnostics = best.entry.diagnostics;

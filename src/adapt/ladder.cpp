@@ -58,6 +58,13 @@ double horizon_condition(const Problem& problem, const Inspection& seen) {
   return time && problem.has_game() ? rate * problem.domain[*time].length() : 0;
 }
 
+/// Moves the ends of slabs in proportion, to cover another horizon.
+void stretch_cuts(std::vector<double>& cuts, const Axis& time) {
+  if (cuts.size() < 2 || (cuts.front() == time.low && cuts.back() == time.high)) return;
+  const Axis old{.low = cuts.front(), .high = cuts.back()};
+  for (double& cut : cuts) cut = std::lerp(time.low, time.high, (cut - old.low) / old.length());
+}
+
 /// A fixed solve goes nearly to rounding, so that it does not depend on the path to it. Any other
 /// goes two digits past the tolerance.
 double newton_tolerance(double asked, bool fixed) {
@@ -99,6 +106,29 @@ void Ladder::resume(const Checkpoint& checkpoint) {
   best_ = previous_ = level;
 }
 
+void Ladder::begin_with(Record levels) {
+  std::vector<Discretisation::Pointer> kept;
+  try {
+    for (const std::string prefix : {"first_", "second_"}) {
+      if (!levels.arrays.contains(prefix + "kinds")) continue;
+      if (const std::optional<int> t = problem_.domain.time_axis();
+          t && levels.arrays.contains(prefix + "cuts"))
+        stretch_cuts(levels.arrays[prefix + "cuts"].values, problem_.domain[*t]);
+      kept.push_back(run_.registry().load(problem_, options_, levels, prefix));
+    }
+  } catch (const InputError&) {
+    return;  // They are another deck's.
+  }
+  const auto suits = [&](const Discretisation::Pointer& level) {
+    const Cost cost = level->cost(run_.comm().size());
+    return std::ranges::count(schemes_, &level->scheme()) > 0 && cost.fits(run_.memory()) &&
+           cost.work <= budget_.work && level->problem().margin >= next().problem().margin;
+  };
+  if (kept.empty() || next().fixed() || !std::ranges::all_of(kept, suits)) return;
+  state_.discretisation = kept[0];
+  if (kept.size() > 1 && kept[0]->describe() != kept[1]->describe()) planned_ = kept[1];
+}
+
 Checkpoint Ladder::last_checkpoint() const {
   Progress progress{state_, {best_->solution}, best_->scales};
   progress.state.discretisation = best_->discretisation;
@@ -120,7 +150,7 @@ std::optional<Halt> Ladder::take_level(const Enough& enough) {
   Level level;
   const std::size_t steps = run_.history.size();
   try {
-    level = solve();
+    level = budget_.steering.corrector ? correct() : solve();
   } catch (const Divergence&) {
     if (run_.out_of_time()) return Halt::time;
     const bool unstarted = run_.history.size() == steps;
@@ -146,10 +176,12 @@ std::optional<Halt> Ladder::take_level(const Enough& enough) {
   // A level that failed passes on only what continuation had reached.
   if (level.solved) {
     warm_ = level.waypoint();
-  } else if (level.furthest || !previous_ || !previous_->solved) {
+  } else if (!budget_.steering.binding && !planned_ &&
+             (level.furthest || !previous_ || !previous_->solved)) {
     warm_ = level.furthest;
   }
   previous_ = std::move(level);
+  planned_ = nullptr;
   const bool failed =
       halt && halt != Halt::satisfied && halt != Halt::time &&
       (!best_->solved || best_->cause == Cause::unsolvable || best_->cause == Cause::singular);
@@ -177,7 +209,9 @@ Level Ladder::solve() {
       previous_ && state_.without_gain == 1 &&
           previous_->remaining > options_.solver.tolerance / aim_below,
       !last && may_refit(),
-      last};
+      last,
+      budget_.steering.binding || planned_ != nullptr,
+      options_.solver.play.value_or(false) ? &problem_ : nullptr};
   Level level = solve_level(run_, options_, state_.discretisation, warm_, settings);
   if (bounded) level.inspection.condition = previous_->inspection.condition;
   // While more points gain, they are the cheaper way.
@@ -188,6 +222,27 @@ Level Ladder::solve() {
   settings.scales = {};
   level = tune_lengthscales(run_, options_, std::move(level), settings);
   state_.discretisation = level.discretisation;
+  return level;
+}
+
+Level Ladder::correct() {
+  const double began = run_.seconds();
+  Level level{.discretisation = state_.discretisation, .cost = next().cost(run_.comm().size())};
+  run_.announce(fmt::format("level {}: {}", state_.level, next().describe()));
+  std::optional<Steering::Corrected> found;
+  if (!run_.in_time(Supervisor::Work::steps, [&] {
+        found =
+            budget_.steering.corrector(state_.discretisation, warm_ ? &warm_->solution : nullptr);
+      }))
+    throw Stop(Stop::Cause::time);
+  if (!found) throw Divergence("no iteration met the equations on this level");
+  level.discretisation = found->discretisation;
+  level.solution = std::move(found->solution);
+  level.remaining = found->error;
+  level.inspection = inspect(run_.comm(), level.discretisation->problem(), next().modes(),
+                             level.solution, options_.solver.tolerance);
+  level.solved = plausible(level.inspection);
+  level.seconds = run_.seconds() - began;
   return level;
 }
 
@@ -222,6 +277,8 @@ void Ladder::judge(Level& level) {
   // A wider window is no finer, so it keeps the rival of the level before.
   const bool inherits = widened && previous_->rival;
   level.rival = inherits ? previous_->rival : previous_->solution;
+  level.approach =
+      inherits ? previous_->approach : std::vector{previous_->discretisation, level.discretisation};
   level.rival_gap = inherits ? previous_->rival_gap : std::ranges::max(distances);
   const Estimate estimate = estimate_error(
       {.distances = distances,
@@ -273,6 +330,7 @@ std::optional<Halt> Ladder::advance(const Level& level, bool accurate) {
   if (state_.failures >= (budget_.last_resort ? most_failures : most_early_failures))
     return Halt::failure;
   if (out_of_steps()) return Halt::fixed;
+  if (planned_) return move_to(planned_, level);
   // More points cannot mend either of these.
   const bool hopeless = level.cause == Cause::singular || level.cause == Cause::unsolvable;
   if ((hopeless && previous_->cause == level.cause) || (accurate && outlier_ != nullptr))
@@ -333,7 +391,8 @@ bool Ladder::change_scheme() {
   const Scheme& stalled = next().scheme();
   const auto place = std::ranges::find(schemes_, &stalled);
   const bool tried_enough = !budget_.last_resort && place != schemes_.begin();
-  if (schemes_.end() - place < 2 || out_of_steps() || tried_enough) return false;
+  const bool steered = budget_.steering.binding || budget_.steering.corrector;
+  if (schemes_.end() - place < 2 || out_of_steps() || tried_enough || steered) return false;
   Discretisation::Pointer first = place[1]->first(run_.comm(), problem_, options_);
   if (outlier_ == nullptr && first_margin_ > 0) first = first->widened(first_margin_);
   if (!first) return false;

@@ -25,6 +25,7 @@ struct Budget {
   double work = 0;                ///< On one step.
   std::optional<double> seconds;  ///< Counted from the start of the run.
   bool last_resort = true;        ///< If not, it gives up sooner on levels that fail.
+  Steering steering;
 };
 
 class Ladder {
@@ -36,6 +37,9 @@ class Ladder {
 
   /// Collective. Takes up an interrupted run.
   void resume(const Checkpoint& checkpoint);
+
+  /// Begins with the levels of an earlier solve, from save_levels(), if they suit this problem.
+  void begin_with(Record levels);
 
   /// Collective. Climbs until `enough` says so, or a limit is near. Throws Stop if time runs out
   /// before any level ends.
@@ -64,6 +68,7 @@ class Ladder {
   }
   [[nodiscard]] std::optional<Halt> take_level(const Enough& enough);
   [[nodiscard]] Level solve();
+  [[nodiscard]] Level correct();
   void judge(Level& level);
   [[nodiscard]] bool may_refit() const;
   [[nodiscard]] bool resolve_guess();
@@ -79,6 +84,7 @@ class Ladder {
   std::vector<const Scheme*> schemes_;
   LadderState state_;
   std::optional<Waypoint> warm_;
+  Discretisation::Pointer planned_;  ///< The level after this one, if an earlier solve chose it.
   Scales resumed_scales_;
   std::optional<Level> previous_;
   std::optional<Level> best_;

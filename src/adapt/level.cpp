@@ -1,5 +1,5 @@
 #include "level.hpp"
-#include "throng/expr/calculus.hpp"
+#include "throng/adapt/learning.hpp"
 #include "throng/scheme/modal.hpp"
 
 #include <fmt/format.h>
@@ -114,11 +114,12 @@ class LevelSolver {
     const bool literal = options_.solver.gamma || options_.solver.step;
     const bool penalised = discretisation_->penalty() && !literal;
     bool done = warm && (attempt(*warm) || settings_.warm_only);
+    if (!done && settings_.played != nullptr) done = attempt_by_play(guess) || best_;
     // Continuation that has come some way, and then lost its path, lacks resolution.
     done = done || (furthest_ && best_ && !settings_.last);
     // A coarse level may have led the finer ones into a false minimum.
-    const bool doubted =
-        settings_.doubt_warm && !furthest_ && !problem_.inviscid() && !settings_.warm_only;
+    const bool doubted = settings_.doubt_warm && !furthest_ && !problem_.inviscid() &&
+                         !settings_.warm_only && settings_.played == nullptr;
     if ((!done || doubted) && !(penalised && problem_.inviscid()) && !(literal && warm)) {
       done = attempt({guess}) || literal || done;
       // The guess is valid, but not this level's fit of it.
@@ -268,11 +269,9 @@ class LevelSolver {
                 .penalty = penalty,
                 .scales = route_->scales()};
     examine(level, settings_.find_condition && settled(result, settled_change));
-    const bool plausible = level.inspection.residual < plausible_residual &&
-                           level.inspection.negativity < plausible_negativity;
     // At a jump the modes ring, however many they are.
-    const bool solved = level.solved =
-        settled(result, settled_change) && (plausible || problem_.jumps_at_exit());
+    const bool solved = level.solved = settled(result, settled_change) &&
+                                       (plausible(level.inspection) || problem_.jumps_at_exit());
     if (!best_ || std::pair(solved, -level.inspection.residual) >
                       std::pair(best_->solved, -best_->inspection.residual)) {
       best_ = std::move(level);
@@ -291,6 +290,12 @@ class LevelSolver {
     level.symmetric = level.inspection.condition > benign_condition && can_slide(comm, level);
     // The weakest change then leads to the next solution, and says nothing of this one's error.
     if (level.symmetric) level.inspection.condition = 0;
+  }
+
+  bool attempt_by_play(const Solution& guess) {
+    const std::optional<Solution> rest = play(
+        run_, *settings_.played, mould_of(*settings_.played, options_, *discretisation_), guess);
+    return rest && attempt({*rest});
   }
 
   bool attempt_from_high_viscosity(const Solution& guess) {
@@ -320,6 +325,22 @@ class LevelSolver {
 };
 
 }  // namespace
+
+bool plausible(const Inspection& seen) {
+  return seen.residual < plausible_residual && seen.negativity < plausible_negativity;
+}
+
+std::optional<Solution> play(Supervisor& run, const Problem& form, const Mould& mould,
+                             const Solution& start) {
+  std::optional<Solution> rest;
+  const bool finished = run.in_time(Supervisor::Work::steps, [&] {
+    if (const std::unique_ptr<Learner> learner = Learner::of(run.workshop(), form, mould))
+      rest = learner->play(start, [&](const std::string& text) { run.announce(text); });
+  });
+  if (!finished) throw Stop(Stop::Cause::time);
+  if (!rest) run.note("No best response to the guess was found, so Newton's method took over.");
+  return rest;
+}
 
 Level solve_level(Supervisor& run, const Options& options, Discretisation::Pointer discretisation,
                   std::optional<Waypoint> warm, const LevelSettings& settings) {

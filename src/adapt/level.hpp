@@ -33,6 +33,8 @@ struct Level {
   double layer_error = 0;         ///< The same within the layers that its problem leaves out.
   std::optional<Solution> rival;  ///< As in an Outcome.
   double rival_gap = 1;
+  /// The two discretisations whose solutions were compared, before any window was widened.
+  std::vector<Discretisation::Pointer> approach;
   Cause cause = Cause::resolution;
   bool symmetric = false;  ///< Whether a shift of it is another solution.
 
@@ -57,11 +59,20 @@ struct LevelSettings {
       false;  ///< Whether a finer level will follow, should the fit of the guess not be finite.
   bool last = true;        ///< Whether no finer level can follow.
   bool warm_only = false;  ///< Whether to give up if the warm start fails.
+  /// If set, best responses in this form of the game take the place of every cold start.
+  const Problem* played = nullptr;
 };
+
+/// Whether it looks like a solution, and not like a false minimum.
+bool plausible(const Inspection& seen);
 
 /// Collective. Throws Divergence if no start stays finite.
 Level solve_level(Supervisor& run, const Options& options, Discretisation::Pointer discretisation,
                   std::optional<Waypoint> warm, const LevelSettings& settings);
+
+/// Collective. Learner::play(), within the run's limits. If that gives nothing, the user is told.
+std::optional<Solution> play(Supervisor& run, const Problem& form, const Mould& mould,
+                             const Solution& start);
 
 /// Collective. Tries longer and shorter lengthscales, field by field, and keeps those that lower
 /// the residual at fresh points.

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "gaussian_start.hpp"
-#include "throng/scheme/readout.hpp"
+#include "throng/scheme/blend.hpp"
 #include "verdict.hpp"
 
 namespace throng {
@@ -16,8 +16,6 @@ namespace {
 constexpr double clear_overreach = 3;
 /// A grid seldom gains on a smooth form that has come this close.
 constexpr double beyond_grids = 1e-6;
-/// Beyond this, an error comes from what the rival does not show, such as a window.
-constexpr double most_rival_factor = 10;
 
 /// Whether `outer` has the axes of `inner`, with windows at least as wide.
 bool covers(const Domain& outer, const Domain& inner) {
@@ -34,19 +32,7 @@ std::optional<Solution> adopt(Supervisor& run, const Problem& problem, const Sol
     run.note("The earlier solution is on another domain, so the deck's own guess was used.");
     return std::nullopt;
   }
-  Solution start = guessed_solution(run.comm(), problem);
-  start.guessed = false;
-  for (Solution::NamedField& field : start.fields) {
-    for (const Solution::NamedField& old : earlier.fields) {
-      if (old.name == field.name && old.logarithmic == field.logarithmic) field.field = old.field;
-    }
-  }
-  for (Solution::NamedConstant& constant : start.constants) {
-    for (const Solution::NamedConstant& old : earlier.constants) {
-      if (old.name == constant.name) constant.value = old.value;
-    }
-  }
-  return start;
+  return matched(problem, earlier);
 }
 
 /// What is left of a solve that was stopped before it could be judged.
@@ -76,6 +62,8 @@ Outcome solve_form(Supervisor& run, const Problem& stated, const Problem& proble
       ladder.resume(*start);
     } else if (start && !start->progress) {
       guess = adopt(run, problem, start->current);
+      if (guess && start->levels && &form_of(stated, start->current) == &problem)
+        ladder.begin_with(*start->levels);
     }
     const Cost cost = ladder.next().cost(run.comm().size());
     outcome.sizes = cost.sizes;
@@ -96,34 +84,6 @@ Outcome solve_form(Supervisor& run, const Problem& stated, const Problem& proble
     give_up(run, stop, run.history.size() > steps, outcome);
   }
   return outcome;
-}
-
-/// A number's error is to its distance from the rival's as the solution's error is to its own.
-void report_numbers(const Problem& stated, const Solution& solution, Outcome& outcome) {
-  // The rival may agree by accident, so a number gets this part of the relative error at least.
-  constexpr double least_share = 0.03;
-  const Problem& form = form_of(stated, solution);
-  const Readout own(form, solution);
-  const Solution& other = outcome.rival ? *outcome.rival : solution;
-  const Readout rival(form_of(stated, other), other);
-  const Readout coarse(form, solution, true);
-  const double estimate = std::min(outcome.error_estimate, 1e300);
-  const double factor =
-      outcome.rival_gap > 0 ? std::min(estimate / outcome.rival_gap, most_rival_factor) : 1;
-  for (std::size_t r = 0; r < form.reports.size(); ++r) {
-    if (!form.reports[r].is_number()) continue;
-    const double value = own.number(form.reports[r].values[0]);
-    const double moved =
-        std::abs(value - rival.number(form_of(stated, other).reports[r].values[0]));
-    const double by_rule = std::abs(value - coarse.number(form.reports[r].values[0]));
-    const double least =
-        (outcome.rival && estimate < 1 ? least_share : 1) * estimate * std::abs(value);
-    outcome.report.push_back(
-        {form.reports[r].name, value, std::max({factor * moved, by_rule, least})});
-    if (!std::isfinite(value))
-      outcome.notes.push_back("The report " + form.reports[r].name +
-                              " has no value at this solution.");
-  }
 }
 
 /// The game's form for grids, if the options leave that open and a smooth form may well fail.
@@ -168,6 +128,13 @@ std::vector<const Problem*> planned_forms(const Registry& registry, const Proble
   return forms;
 }
 
+/// A count of steps, or the paper's objective, is followed as it stands.
+bool may_play(const Problem& problem, const Options& options, const Steering& steering) {
+  const Options::Solver& solver = options.solver;
+  return problem.has_game() && !solver.play && !steering.binding && !steering.corrector &&
+         !solver.iterations && !solver.step && !solver.gamma && solver.estimate;
+}
+
 }  // namespace
 
 Sizes preview(const Comm& comm, const Registry& registry, const Problem& problem,
@@ -197,7 +164,10 @@ Outcome stopped_outcome(const Stop& stop, bool started) {
 
 Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem,
               const Options& options, Profile& profile, Observer& observer,
-              const std::optional<Checkpoint>& start, Clock::time_point began) {
+              const std::optional<Checkpoint>& start, Clock::time_point began,
+              const Steering& steering) {
+  if (options.solver.play.value_or(false) && !problem.has_game())
+    throw InputError("solver.start = play needs a [game] section, whose players respond");
   Supervisor run(comm, registry, options.limits, profile, observer, began);
   if (start) run.keep([&] { return *start; });
   std::vector<const Problem*> forms = planned_forms(registry, problem, options);
@@ -207,7 +177,7 @@ Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem
     forms.erase(forms.begin());
   }
   const bool from_grid = start && start->current.on_grid();
-  if (from_grid && start->progress && !forms[0]->gaussian)
+  if (from_grid && (start->progress || steering.binding) && !forms[0]->gaussian)
     forms = {&form_of(problem, start->current)};
 
   std::optional<Outcome> best;
@@ -224,7 +194,7 @@ Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem
     return over || run.out_of_time();
   };
   const Budget whole{options.limits.time ? HUGE_VAL : default_work * comm.size(),
-                     options.limits.time};
+                     options.limits.time, true, steering};
   bool over = false;
   for (const Problem* form : forms) {
     Budget budget = whole;
@@ -235,11 +205,13 @@ Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem
       budget.work = (problem.controlled ? default_work : budget.work) / 8;
       if (budget.seconds) *budget.seconds /= 2;
     }
+    budget.last_resort = budget.last_resort && !steering.binding;
     over = attempt(*form, budget);
     // A deck that asks for log m keeps it, if that gives anything like a solution.
-    if (over || (problem.logarithmic() && best->error_estimate < 1)) break;
+    if (over || steering.binding || (problem.logarithmic() && best->error_estimate < 1)) break;
   }
-  if (!over && !forms[0]->process && !(best->error_estimate < beyond_grids)) {
+  if (!over && !steering.binding && !steering.corrector && !forms[0]->process &&
+      !(best->error_estimate < beyond_grids)) {
     if (const Problem* grid = spare_grid_form(registry, problem, options)) {
       run.announce("no smooth solution was found; solving on a grid");
       attempt(*grid, whole);
@@ -248,17 +220,32 @@ Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem
   if (problem.logarithmic() && forms.size() > 1 && best->choices.solver.logarithm == false) {
     best->notes.emplace_back("No iteration for log m settled, so Throng solved for m itself.");
   }
-  if (best->solution && best->status != Status::diverged && !problem.reports.empty()) {
-    const auto timer = profile.time(Phase::estimate);
-    const ScopedAlarm muted(comm, {});
-    report_numbers(problem, *best->solution, *best);
+  const bool unsolved =
+      best->status != Status::interrupted && !(best->error_estimate < unconfirmed);
+  if (unsolved && !best->solved && !run.out_of_time() && may_play(problem, options, steering)) {
+    run.announce("Newton's method found nothing; trying best responses");
+    Options playing = options;
+    playing.solver.play = true;
+    const std::size_t notes = run.notes.size();
+    Outcome played = solve_form(run, problem, *forms.back(), playing,
+                                {default_work / 8, whole.seconds, false}, std::nullopt);
+    run.notes.resize(notes);
+    if (played.status == Status::interrupted || played.error_estimate < unconfirmed) {
+      best = std::move(played);
+      best->notes.emplace_back("Newton's method found nothing, so best responses led the way.");
+    }
+  }
+  best->asked = options;
+  if (problem.not_unique) best->flags.insert(not_unique);
+  if (best->solution && best->status != Status::diverged) {
+    const bool restarted = start && !start->progress && !steering.binding;
+    read_off(run, problem, restarted ? &start->current : nullptr, *best);
   }
   for (const auto& [name, error] : problem.inherited) {
     if (error > options.solver.tolerance)
       best->notes.push_back(fmt::format(
           "The data {} are taken as exact, but their solve has an error of {:.1e}.", name, error));
   }
-  if (problem.not_unique) best->flags.insert(not_unique);
   best->checkpoint = run.kept();
   best->seconds = run.last_step;
   best->history = std::move(run.history);

@@ -6,8 +6,7 @@
 
 #include <functional>
 
-#include "throng/adapt/solve.hpp"
-#include "throng/scheme/newton.hpp"
+#include "throng/adapt/bench.hpp"
 
 namespace throng {
 
@@ -26,6 +25,8 @@ class Supervisor {
   [[nodiscard]] Context context() {
     return {comm_, profile_, checking_ ? unheard_ : notes, memory_};
   }
+
+  [[nodiscard]] Workshop workshop() const { return {comm_, registry_, profile_, memory_}; }
 
   /// The bytes that a rank may still allocate.
   [[nodiscard]] double memory() const { return memory_; }
@@ -78,8 +79,5 @@ class Supervisor {
   std::optional<Checkpoint> kept_;
   std::vector<std::string> unheard_;
 };
-
-/// Collective. The bytes that a rank may still allocate.
-double spare_memory(const Comm& comm, const Options::Limits& limits);
 
 }  // namespace throng

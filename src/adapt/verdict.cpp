@@ -221,6 +221,11 @@ void conclude(Supervisor& run, const Problem& stated, const Options& options, co
   outcome.rival = check.rival;
   outcome.rival_gap = check.rival_gap;
   outcome.solution = level.solution;
+  outcome.solved = level.solved;
+  outcome.levels = level.approach;
+  if (outcome.levels.empty() || level.margin() > outcome.levels.back()->problem().margin)
+    outcome.levels.push_back(level.discretisation);
+  outcome.field_sizes = level.inspection.field_sizes;
   outcome.sizes = level.cost.sizes;
   outcome.choices = pinned(options, *level.discretisation);
   if (stated.other_form) outcome.choices.solver.logarithm = problem.logarithmic();

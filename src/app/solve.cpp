@@ -94,6 +94,12 @@ void report_solution(Console& console, const Task& task, const Outcome& outcome,
                   task.deck.options.solver.tolerance, each.empty() ? "" : " (" + each + ")"));
   report_line(console, "residuals", listed(outcome.diagnostics.residuals, 2));
   report_line(console, "density", listed(game_diagnostics(outcome.diagnostics), 6));
+  if (const std::optional<double> cost = outcome.diagnostics.cost) {
+    const std::optional<double> saving = outcome.diagnostics.exploitability;
+    report_line(console, "a player",
+                fmt::format("pays {:.10g}{}", *cost,
+                            saving ? fmt::format(", and could save {:.2g}", *saving) : ""));
+  }
 }
 
 void report(Console& console, const Task& task, const Outcome& outcome, const Measures& measures) {

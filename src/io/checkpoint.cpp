@@ -59,7 +59,9 @@ Restart read_restart(const Comm& comm, const fs::path& folder, const Deck& deck)
     return {start, fmt::format("going on from {} after {} steps", path, start.history.size())};
   }
   if (const std::string path = folder / solution_name; found(path, fs::file_type::regular)) {
-    return {Checkpoint{read_solution(comm, path).solution}, path + " is the first guess"};
+    const StoredSolution stored = read_solution(comm, path);
+    return {Checkpoint{.current = stored.solution, .levels = stored.levels},
+            path + " is the first guess"};
   }
   return {std::nullopt, folder.string() + " has no checkpoint or solution; starting afresh"};
 }

@@ -201,6 +201,8 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
              integer<std::uint64_t>(0, std::numeric_limits<long long>::max()),
              "The seed of random points and features."),
       option("solver.route", o.solver.route, one_of(known.routes), "How a step is computed."),
+      option("solver.start", o.solver.play, word<bool>({"newton", "play"}),
+             "Newton's method from the guess, or damped best responses first."),
       option("solver.gamma", o.solver.gamma, positive(),
              "The weight of the equations. Asks for the paper's objective as printed."),
       option("solver.beta", o.solver.beta, positive(), "The weight of the constraints."),

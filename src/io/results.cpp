@@ -167,10 +167,11 @@ Folder prepare_results(const Comm& comm, const fs::path& path) {
 }
 
 Outcome solve_task(const Comm& comm, const Task& task, Profile& profile, Observer& observer,
-                   const std::optional<Checkpoint>& start, Clock::time_point began) {
+                   const std::optional<Checkpoint>& start, Clock::time_point began,
+                   const Steering& steering) {
   try {
     return solve(comm, standard_registry(), task.model.problem, task.deck.options, profile,
-                 observer, start, began);
+                 observer, start, began, steering);
   } catch (const Divergence& error) {
     return {.status = Status::diverged, .message = error.what(), .choices = task.deck.options};
   } catch (const InputError& error) {

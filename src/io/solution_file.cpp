@@ -178,6 +178,8 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
   archive.add(contents.history, outcome.history);
   for (const auto& [name, datum] : task.data)
     add_datum(solution.comm(), archive, contents.model + "/data_" + name, datum);
+  if (std::optional<Record> levels = save_levels(outcome))
+    archive.add(contents.model + "/levels", std::move(*levels));
   Record report{"report"};
   for (const auto& [name, value, error] : outcome.report)
     report.put(name, std::array{value, error});
@@ -251,6 +253,8 @@ StoredSolution read_solution(const Comm& comm, const std::string& path) {
   const std::string model = file.text("/", "model_group");
   StoredSolution stored{file.solution(model), nullptr, file.text("/", "status"),
                         file.text("/", "message"), file.real("/", "error_estimate")};
+  stored.deck = file.text("/", "deck");
+  if (file.has(model + "/levels")) stored.levels = file.record(model + "/levels");
   Domain window = file.domain(model + "/window");
   if (window.size() != stored.solution.domain.size()) {
     throw InputError({path}, "the file is damaged: its two domains differ");
@@ -259,8 +263,7 @@ StoredSolution read_solution(const Comm& comm, const std::string& path) {
     stored.form = plain_form(std::move(window), stored.solution);
     return stored;
   }
-  stored.form =
-      stated_form(comm, path, parse_deck(file.text("/", "deck"), path).statement, stored, model);
+  stored.form = stated_form(comm, path, parse_deck(stored.deck, path).statement, stored, model);
   const Record numbers = file.record(model + "/report");
   for (const Output& report : stored.form->reports) {
     const auto found = numbers.arrays.find(report.name);

@@ -127,8 +127,11 @@ std::string summary_text(const Task& task, const Outcome& outcome, const Measure
   }
   for (const Diagnostics::Exit& exit : outcome.diagnostics.exits)
     json["diagnostics"]["mass_exited_by_face"][exit.face] = exit.mass(HUGE_VAL);
-  if (const auto error = outcome.diagnostics.layer_error)
-    json["diagnostics"]["layer_error"] = *error;
+  for (const auto& [name, value] : {std::pair("layer_error", outcome.diagnostics.layer_error),
+                                    {"cost", outcome.diagnostics.cost},
+                                    {"exploitability", outcome.diagnostics.exploitability}}) {
+    if (value) json["diagnostics"][name] = *value;
+  }
   json["flags"] = outcome.flags;
   json["notes"] = all_notes(task, outcome);
   for (const Setting& choice : settings_of(outcome.choices)) {

@@ -64,7 +64,7 @@ void lu_solve(ConstMatrixView factors, std::span<const int> pivots, MatrixView b
   PetscLogFlops(2.0 * b.rows * b.rows * b.columns);
 }
 
-std::vector<double> real_eigenvalues(MatrixView a, MatrixView vectors) {
+std::vector<std::complex<double>> eigenvalues(MatrixView a, MatrixView vectors) {
   std::vector<double> real(a.rows);
   std::vector<double> imaginary(a.rows);
   std::vector<double> work(130 * a.rows + 1);
@@ -72,7 +72,9 @@ std::vector<double> real_eigenvalues(MatrixView a, MatrixView vectors) {
   fortran::call(fortran::dgeev_, 'N', 'V', a.rows, a, real.data(), imaginary.data(), vectors,
                 vectors, work.data(), work.size(), &info);
   if (info != 0) throw MachineError("LAPACK could not find the eigenvalues of a matrix");
-  return real;
+  std::vector<std::complex<double>> values(a.rows);
+  for (Index i = 0; i < a.rows; ++i) values[i] = {real[i], imaginary[i]};
+  return values;
 }
 
 }  // namespace throng

@@ -31,6 +31,24 @@ struct Checkpoint {
   std::optional<Solution> previous;  ///< The last level that finished.
   std::optional<Record> progress;    ///< Without it, `current` is only a first guess.
   std::vector<Step> history;
+  /// For a first guess: the levels that resolved it, from save_levels(). They are tried first.
+  std::optional<Record> levels;
+};
+
+/// How a study steers one of its solves.
+struct Steering {
+  /// Whether to fail, sooner than leave the start for any other.
+  bool binding = false;
+
+  struct Corrected {
+    Discretisation::Pointer discretisation;  ///< The same, for the problem that it solves.
+    Solution solution;
+    double error = 0;  ///< Relative, of whatever else was solved for.
+  };
+  /// If set, solves each level in place of Newton's method, for a system that is regular where the
+  /// problem's own may be singular. Nothing, if it fails.
+  std::function<std::optional<Corrected>(const Discretisation::Pointer&, const Solution* from)>
+      corrector;
 };
 
 /// How a run talks to its surroundings. Every rank makes every call, apart from poll().
@@ -52,11 +70,16 @@ struct Outcome {
   Status status = Status::diverged;
   std::string message;  ///< Unless converged: why not, and what to change.
   std::optional<Solution> solution;
+  bool solved = false;  ///< Whether an iteration settled on it, however inaccurate it is.
   /// The next best solution, if any: a quantity's error is about its distance from that one's.
   std::optional<Solution> rival;
   double rival_gap = 1;  ///< That distance, as error_estimate measures it.
   Sizes sizes;
   Options choices;  ///< Options that repeat the last level as one fixed solve.
+  Options asked;
+  /// On a smooth form, its last level, after that of the rival if it has one.
+  std::vector<Discretisation::Pointer> levels;
+  std::vector<double> field_sizes;  ///< As in an Inspection, on a smooth form.
   std::vector<Step> history;
   double error_estimate = 0;                      ///< The largest of the next; may be infinite.
   std::map<std::string, double> error_estimates;  ///< Relative, for each field and constant.
@@ -86,6 +109,15 @@ Sizes preview(const Comm& comm, const Registry& registry, const Problem& problem
 Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem,
               const Options& options, Profile& profile, Observer& observer,
               const std::optional<Checkpoint>& start = std::nullopt,
-              Clock::time_point began = Clock::now());
+              Clock::time_point began = Clock::now(), const Steering& steering = {});
+
+/// What lets a later solve begin at the resolution of this one; nothing, on a grid.
+std::optional<Record> save_levels(const Outcome& outcome);
+
+/// Collective. Fills in the outcome's report anew.
+void report_numbers(const Problem& stated, Outcome& outcome);
+
+/// The flag of a solve that ended far from where it started.
+inline constexpr const char* left_branch = "left_branch";
 
 }  // namespace throng

@@ -40,6 +40,8 @@ struct StoredSolution {
   double error_estimate = 0;
   std::vector<Outcome::Number> report;
   DataSet data;
+  std::optional<Record> levels;  ///< From save_levels().
+  std::string deck;
 
   /// The outputs, and then the reports that are not numbers.
   [[nodiscard]] std::vector<Output> columns() const;

@@ -1,6 +1,8 @@
 /// BLAS and LAPACK on one rank's matrices. Every function accepts empty matrices.
 #pragma once
 
+#include <complex>
+
 #include "throng/base/matrix.hpp"
 
 namespace throng {
@@ -23,9 +25,9 @@ void cholesky_solve(ConstMatrixView l, MatrixView b);
 /// B = A^-1 B, from those.
 void lu_solve(ConstMatrixView factors, std::span<const int> pivots, MatrixView b);
 
-/// The real parts of the eigenvalues of A, which is lost. A pair that is not real gets the real and
+/// The eigenvalues of A, which is lost. A pair that is not real gets the real and
 /// the imaginary part of an eigenvector as its two `vectors`.
-std::vector<double> real_eigenvalues(MatrixView a, MatrixView vectors);
+std::vector<std::complex<double>> eigenvalues(MatrixView a, MatrixView vectors);
 
 inline double dot(std::span<const double> x, std::span<const double> y) {
   double sum = 0;

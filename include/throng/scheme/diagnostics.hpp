@@ -16,6 +16,8 @@ struct Diagnostics {
   /// explain; the mass that has left by the end; the lowest density; the highest density at the
   /// edge of an open window, over the highest of all.
   std::optional<double> mass, mass_drift, mass_exited, min_density, edge_density;
+  /// The mean cost to a player of the first crowd, and what a best response would save of it.
+  std::optional<double> cost, exploitability;
   /// The mass that has left through a face, by any time.
   struct Exit {
     std::string face;

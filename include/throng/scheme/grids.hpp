@@ -47,6 +47,14 @@ class GridRoute : public Route {
   [[nodiscard]] virtual Settled settle(const Solution& from, const NewtonSettings& settings,
                                        bool persist, const Iterate& iterate) = 0;
   [[nodiscard]] virtual Audit audit(Vec x) = 0;
+
+  /// Sets `reply` to the state of those who respond best to x, at prices that move so as to clear
+  /// the markets. It follows a linearize() near x, and is not finite if they have no best response.
+  virtual void best_reply(Vec x, Vec reply) = 0;
+  /// Against the crowd and the prices of `given`: the value of keeping to its policy, and that of
+  /// the best one. Nothing, if there is no best.
+  [[nodiscard]] virtual std::optional<std::array<Solution, 2>> values_against(
+      const Solution& given) = 0;
 };
 
 /// Its options are used up once fixed() holds.

@@ -86,6 +86,7 @@ struct Options {
     std::optional<double> beta;
     std::optional<double> penalty;  ///< The last gamma of the scaled objective.
     std::optional<bool> logarithm;  ///< Which form to solve, if the problem has two.
+    std::optional<bool> play;       ///< Whether best responses lead the way to Newton's method.
     bool sample_integrals = false;
     std::optional<double> step;
     std::optional<int> iterations;

@@ -28,6 +28,8 @@ struct Stage {
   std::vector<double> parameters;  ///< Their departures from the stated values.
   std::optional<double> penalty;   ///< The weight of the equations, while below its last value.
   bool hasty = false;  ///< Whether a linear solve that stagnates is to be given up at once.
+  /// The factor by which a Krylov solve must lower its residual, if Newton's needs do not decide.
+  std::optional<double> forcing;
 };
 
 struct LinearSolve {

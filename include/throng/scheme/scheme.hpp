@@ -150,6 +150,8 @@ class Scheme {
   }
   /// Whether it solves a game's form for grids, and no other. It then makes GridDiscretisations.
   [[nodiscard]] virtual bool takes_processes() const { return false; }
+  /// Whether it minimises the residual, so that its route's Jacobian is not that of the equations.
+  [[nodiscard]] virtual bool least_squares() const { return false; }
   [[nodiscard]] virtual Forms forms(const Problem& problem, const Options& options) const;
 
   /// Collective. A coarse discretisation that still sees the problem's data.

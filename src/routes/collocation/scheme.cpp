@@ -136,6 +136,8 @@ class CollocationScheme final : public Scheme {
  public:
   using Scheme::Scheme;
 
+  [[nodiscard]] bool least_squares() const override { return true; }
+
   [[nodiscard]] bool suits(const Problem&, const Options& o) const override {
     return (o.solver.route == name.route || !(full() || o.local.any())) &&
            (o.method == name.method || gp() == o.implies_gp());

@@ -230,8 +230,9 @@ class LocalRoute final : public Route {
   /// Newton's step leaves about the square of the error, so GMRES need not do better than that.
   KSPConvergedReason judge(PetscInt iteration, double norm) {
     if (iteration == 0)
-      target_ = std::max(norm * std::clamp(norm, tightest_forcing, loosest_forcing),
-                         std::min(rounding, norm / 2));
+      target_ = std::max(
+          norm * stage_.forcing.value_or(std::clamp(norm, tightest_forcing, loosest_forcing)),
+          std::min(rounding, norm / 2));
     iterations_ = static_cast<int>(iteration);
     unsolved_ = norm <= target_ ? 0 : norm;
     if (!std::isfinite(norm)) return KSP_DIVERGED_NANORINF;

@@ -37,7 +37,9 @@ Eigenbasis::Eigenbasis(const Slabs& slabs, const std::array<EndCondition, 2>& at
   gemm(Transpose::no, Transpose::no, 1, pull.view().row_block(inside),
        extension.view().column_block(inside), 1, reduced);
   Matrix vectors(n - 2, n - 2);
-  const std::vector<double> values = real_eigenvalues(reduced, vectors);
+  std::vector<double> values;
+  for (const std::complex<double> value : throng::eigenvalues(reduced, vectors))
+    values.push_back(value.real());
   std::vector<Index> order(n - 2);
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, {}, [&](Index j) { return std::abs(values[j]); });

@@ -247,7 +247,8 @@ class TensorRoute : public Route {
     longest_solve_ = std::max(longest_solve_, iteration);
     if (iteration == 0) {
       first_norm_ = norm;
-      target_ = norm * std::min(loosest, std::max(0.1 * norm, tightest_forcing));
+      target_ =
+          norm * stage_.forcing.value_or(std::min(loosest, std::max(0.1 * norm, tightest_forcing)));
     }
     if (!std::isfinite(norm)) return KSP_DIVERGED_NANORINF;
     unsolved_ = 0;

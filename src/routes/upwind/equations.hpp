@@ -32,6 +32,8 @@ class Equations {
   /// Solves for the value, with the crowd and the givens as they are. From a state that was solved
   /// for nearly the same givens, a `tangent` solve takes one step. Returns what failed, or nothing.
   [[nodiscard]] std::string respond(const State& y, bool tangent);
+  /// Replaces the value by what its own policy truly costs.
+  void evaluate_policy(const State& y);
   /// Solves for the mass under the value's policy, and leaves the residual of the givens.
   void follow(const State& y, const State& r);
   /// That for one slice, whose policy is decided.

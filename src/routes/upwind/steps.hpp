@@ -39,6 +39,11 @@ class Steps final : public GridRoute {
   [[nodiscard]] Solution solution(Vec x) override;
   [[nodiscard]] Audit audit(Vec x) override;
 
+  // replies.cpp
+  void best_reply(Vec x, Vec reply) override;
+  [[nodiscard]] std::optional<std::array<Solution, 2>> values_against(
+      const Solution& given) override;
+
   // settling.cpp
   [[nodiscard]] Settled settle(const Solution& from, const NewtonSettings& settings, bool persist,
                                const Iterate& iterate) override;

@@ -122,6 +122,14 @@ std::string Equations::respond(const State& y, bool tangent) {
   return "";
 }
 
+void Equations::evaluate_policy(const State& y) {
+  if (scene.steps() > 0) terminal_cost(y, y.value(scene.steps()));
+  for (int k = y.slices() - 1; k >= 0; --k) {
+    poll(k);
+    (void)settle_value(y, k, true);
+  }
+}
+
 void Equations::move_mass(const State& y, int k) {
   const std::span<double> mass = y.crowd(k);
   const Chain& chain = policy.mass_chain();
