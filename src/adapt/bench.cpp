@@ -31,12 +31,7 @@ Options numerics_of(Options options) {
 Discretisation::Pointer cast(const Workshop& shop, const Problem& problem, const Mould& mould) {
   Options options = mould.options;
   if (const std::optional<int> t = problem.domain.time_axis(); t && options.points.cuts) {
-    const Axis& old = mould.domain[*t];
-    for (double& cut : *options.points.cuts) {
-      if (old != problem.domain[*t])
-        cut = std::lerp(problem.domain[*t].low, problem.domain[*t].high,
-                        (cut - old.low) / old.length());
-    }
+    for (double& cut : *options.points.cuts) cut = problem.domain[*t].like(mould.domain[*t], cut);
   }
   Discretisation::Pointer first =
       shop.registry.candidates(problem, options)[0]->first(shop.comm, problem, options);
@@ -106,6 +101,13 @@ Bench::Bench(const Workshop& shop, const Problem& problem, const Mould& mould)
   require_fit(discretisation_->cost(comm_.size()), shop.memory);
   route_ = discretisation_->route({comm_, shop.profile, unheard_, shop.memory}, nullptr);
   route_->set_stage({});
+}
+
+bool Bench::same_layout(const Bench& other) const {
+  std::array<PetscInt, 2> rows{};
+  THRONG_PETSC(MatGetLocalSize(route_->jacobian(), rows.data(), nullptr));
+  THRONG_PETSC(MatGetLocalSize(other.route_->jacobian(), &rows[1], nullptr));
+  return !comm_.any(rows[0] != rows[1]);
 }
 
 VecHandle Bench::start(const Solution& from) {

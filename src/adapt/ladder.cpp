@@ -58,13 +58,6 @@ double horizon_condition(const Problem& problem, const Inspection& seen) {
   return time && problem.has_game() ? rate * problem.domain[*time].length() : 0;
 }
 
-/// Moves the ends of slabs in proportion, to cover another horizon.
-void stretch_cuts(std::vector<double>& cuts, const Axis& time) {
-  if (cuts.size() < 2 || (cuts.front() == time.low && cuts.back() == time.high)) return;
-  const Axis old{.low = cuts.front(), .high = cuts.back()};
-  for (double& cut : cuts) cut = std::lerp(time.low, time.high, (cut - old.low) / old.length());
-}
-
 /// A fixed solve goes nearly to rounding, so that it does not depend on the path to it. Any other
 /// goes two digits past the tolerance.
 double newton_tolerance(double asked, bool fixed) {
@@ -106,15 +99,12 @@ void Ladder::resume(const Checkpoint& checkpoint) {
   best_ = previous_ = level;
 }
 
-void Ladder::begin_with(Record levels) {
+void Ladder::begin_with(const Record& levels) {
   std::vector<Discretisation::Pointer> kept;
   try {
     for (const std::string prefix : {"first_", "second_"}) {
-      if (!levels.arrays.contains(prefix + "kinds")) continue;
-      if (const std::optional<int> t = problem_.domain.time_axis();
-          t && levels.arrays.contains(prefix + "cuts"))
-        stretch_cuts(levels.arrays[prefix + "cuts"].values, problem_.domain[*t]);
-      kept.push_back(run_.registry().load(problem_, options_, levels, prefix));
+      if (levels.arrays.contains(prefix + "kinds"))
+        kept.push_back(run_.registry().carry(problem_, options_, levels, prefix));
     }
   } catch (const InputError&) {
     return;  // They are another deck's.

@@ -39,7 +39,7 @@ class Ladder {
   void resume(const Checkpoint& checkpoint);
 
   /// Begins with the levels of an earlier solve, from save_levels(), if they suit this problem.
-  void begin_with(Record levels);
+  void begin_with(const Record& levels);
 
   /// Collective. Climbs until `enough` says so, or a limit is near. Throws Stop if time runs out
   /// before any level ends.

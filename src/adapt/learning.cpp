@@ -136,8 +136,13 @@ bool reads_crowd_alone(const Problem& form, const Expr& e, int density) {
 }  // namespace
 
 Gains without_shifts(Gains gains) {
-  std::erase_if(gains,
-                [](std::complex<double> gain) { return std::abs(gain - 1.0) < neutral_gain; });
+  // A discretisation bends the symmetry a little, and along each axis by another amount.
+  constexpr double furthest = 0.02;
+  constexpr double spread = 10;
+  double nearest = HUGE_VAL;
+  for (const std::complex<double> gain : gains) nearest = std::min(nearest, std::abs(gain - 1.0));
+  const double reach = std::clamp(spread * nearest, neutral_gain, furthest);
+  std::erase_if(gains, [&](std::complex<double> gain) { return std::abs(gain - 1.0) < reach; });
   return gains;
 }
 

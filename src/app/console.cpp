@@ -1,7 +1,9 @@
 #include "console.hpp"
 
 #include <fmt/format.h>
+
 #include <unistd.h>
+#include <numeric>
 
 #include <cerrno>
 #include <cstdlib>
@@ -69,6 +71,21 @@ void Console::draw() const {
   const int seconds = static_cast<int>(seconds_since(began_));
   if (!status_.empty()) std::printf("[%d:%02d] %s", seconds / 60, seconds % 60, status_.c_str());
   std::fflush(stdout);
+}
+
+void print_in_order(const Comm& comm, const std::string& text) {
+  const int length = static_cast<int>(text.size());
+  std::vector<int> lengths(comm.size()), offsets(comm.size() + 1);
+  MPI_Gather(&length, 1, MPI_INT, lengths.data(), 1, MPI_INT, 0, comm.get());
+  std::partial_sum(lengths.begin(), lengths.end(), offsets.begin() + 1);
+  std::string all(offsets.back(), '\0');
+  MPI_Gatherv(text.data(), length, MPI_CHAR, all.data(), lengths.data(), offsets.data(), MPI_CHAR,
+              0, comm.get());
+  comm.agree([&] {
+    if (std::fwrite(all.data(), 1, all.size(), stdout) != all.size() || std::fflush(stdout) != 0) {
+      throw MachineError(std::string("cannot write the values: ") + std::strerror(errno));
+    }
+  });
 }
 
 void require_output_written() {

@@ -38,6 +38,9 @@ class Console {
   std::thread ticker_;
 };
 
+/// Collective. Rank 0 prints every rank's text in order.
+void print_in_order(const Comm& comm, const std::string& text);
+
 /// Throws MachineError if anything that was printed to standard output has been lost. For the
 /// commands whose result is what they print.
 void require_output_written();

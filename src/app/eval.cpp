@@ -5,7 +5,6 @@
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
-#include <numeric>
 #include <utility>
 
 #include "commands.hpp"
@@ -97,34 +96,15 @@ std::string evaluate_rows(const Comm& comm, const StoredSolution& stored, const 
   return text;
 }
 
-/// Collective. Rank 0 prints every rank's text in order.
-void print_in_order(const Comm& comm, const std::string& text) {
-  const int length = static_cast<int>(text.size());
-  std::vector<int> lengths(comm.size()), offsets(comm.size() + 1);
-  MPI_Gather(&length, 1, MPI_INT, lengths.data(), 1, MPI_INT, 0, comm.get());
-  std::partial_sum(lengths.begin(), lengths.end(), offsets.begin() + 1);
-  std::string all(offsets.back(), '\0');
-  MPI_Gatherv(text.data(), length, MPI_CHAR, all.data(), lengths.data(), offsets.data(), MPI_CHAR,
-              0, comm.get());
-  comm.agree([&] {
-    if (std::fwrite(all.data(), 1, all.size(), stdout) != all.size() || std::fflush(stdout) != 0) {
-      throw MachineError(std::string("cannot write the values: ") + std::strerror(errno));
-    }
-  });
-}
-
 }  // namespace
 
 int eval_command(const Comm& comm, const Arguments& arguments) {
-  std::error_code ignored;
-  const bool folder = comm.any(std::filesystem::is_directory(arguments.file, ignored));
-  const StoredSolution stored =
-      read_solution(comm, folder ? arguments.file + "/" + solution_name : arguments.file);
+  const StoredSolution stored = read_solution(comm, solution_path(comm, arguments.file));
   const PointLayout layout(*stored.form);
   const Readout readout(*stored.form, stored.solution);
   Spool spool(layout.names().size());
   comm.agree([&] {
-    if (comm.root()) read_points(arguments.points.value_or(""), layout, spool);
+    if (comm.root()) read_points(arguments.option("points").value_or(""), layout, spool);
   });
   if (stored.status != status_name(Status::converged)) {
     Console(comm, true).warn("the solution is " + stored.status + ": " + stored.message);

@@ -96,6 +96,9 @@ int run_on_ranks(const Arguments& arguments) {
   try {
     if (arguments.command == "solve") return solve_command(world, arguments);
     if (arguments.command == "check") return check_command(world, arguments);
+    if (arguments.command == "sweep") return sweep_command(world, arguments);
+    if (arguments.command == "equilibria") return equilibria_command(world, arguments);
+    if (arguments.command == "simulate") return simulate_command(world, arguments);
     return eval_command(world, arguments);
   } catch (const std::exception&) {
     return fail_together(meeting, current_failure());
@@ -122,7 +125,9 @@ int run(const std::vector<std::string>& words) {
 }  // namespace throng
 
 int main(int argc, char** argv) {
-  if (argc > 1 && std::string_view(argv[1]) == "solve") throng::catch_stop_signals();
+  const std::string_view command = argc > 1 ? argv[1] : "";
+  if (command == "solve" || command == "sweep" || command == "equilibria")
+    throng::catch_stop_signals();
   std::signal(SIGXFSZ, SIG_IGN);  // A write past the limit then fails like any other.
   try {
     return throng::run({argv + 1, argv + argc});

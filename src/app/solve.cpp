@@ -143,9 +143,16 @@ Alarm alarm_for(const Deck& deck, Options::Limits::Work kind, Clock::time_point 
   return {[] { return stop_requested != 0; }, began, deck.options.limits.deadline(kind)};
 }
 
+}  // namespace
+
 int exit_code(Status status) { return std::array{0, 3, 4, 75}[static_cast<int>(status)]; }
 
-}  // namespace
+bool stop_signalled() { return stop_requested != 0; }
+
+void tell_folder(const Comm& comm, const std::string& folder) {
+  const char* note = std::getenv("THRONG_FOLDER_FILE");
+  if (note != nullptr && comm.root()) std::ofstream(note) << folder;
+}
 
 void catch_stop_signals() {
   struct sigaction action {};
@@ -171,18 +178,17 @@ int solve_command(const Comm& comm, const Arguments& arguments) {
     unstarted = stopped_outcome(stop, false);
   }
   Restart restart;
-  if (arguments.restart) restart = read_restart(comm, *arguments.restart, task.deck);
+  if (const auto earlier = arguments.option("restart"))
+    restart = read_restart(comm, *earlier, task.deck);
   Folder folder = prepare_results(comm, task.deck.folder());
   if (!unstarted) require_room(comm, folder.path() / solution_name, least_solution_bytes(task));
-  // ./run draws the result, but does not read decks.
-  const char* note = std::getenv("THRONG_FOLDER_FILE");
-  if (note != nullptr && comm.root()) std::ofstream(note) << task.deck.folder();
+  tell_folder(comm, task.deck.folder());
 
   Console console(comm, !arguments.petsc.empty());
   console.line(fmt::format("solving {} on {} rank{}", arguments.file, comm.size(),
                            comm.size() == 1 ? "" : "s"));
   for (const std::string& warning : task.model.problem.warnings) console.warn(warning);
-  if (arguments.restart) console.line(restart.account);
+  if (arguments.option("restart")) console.line(restart.account);
 
   Profile profile;
   Monitor monitor(folder, task.deck, console, profile);

@@ -90,9 +90,9 @@ StoredField read_datum(const Line& line, const std::string& deck) {
 
 }  // namespace
 
-DataSet read_data(const Comm& comm, const Statement& statement) {
-  DataSet data;
+DataSet read_data(const Comm& comm, const Statement& statement, DataSet data) {
   for (const Datum& datum : statement.data) {
+    if (data.contains(datum.line.name)) continue;
     try {
       comm.agree([&] { data[datum.line.name] = read_datum(datum.line, statement.file); });
     } catch (const InputError& error) {

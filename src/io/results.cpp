@@ -160,9 +160,11 @@ class ResultWriter {
 
 }  // namespace
 
-Folder prepare_results(const Comm& comm, const fs::path& path) {
+Folder prepare_results(const Comm& comm, const fs::path& path,
+                       const std::optional<std::string>& funnel_reason) {
   Folder folder(comm, path, {solution_name, xdmf_name, repeat_name, summary_name, checkpoint_name});
-  Hdf5Writer::probe(folder);
+  folder.funnel_reason = funnel_reason.value_or("");
+  if (!funnel_reason) Hdf5Writer::probe(folder);
   return folder;
 }
 

@@ -248,7 +248,12 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
   return sampled;
 }
 
-StoredSolution read_solution(const Comm& comm, const std::string& path) {
+std::string solution_path(const Comm& comm, const std::string& path) {
+  std::error_code ignored;
+  return comm.any(std::filesystem::is_directory(path, ignored)) ? path + "/" + solution_name : path;
+}
+
+StoredSolution read_solution(const Comm& comm, const std::string& path, bool stated) {
   const ArchiveReader file(comm, path, "solution");
   const std::string model = file.text("/", "model_group");
   StoredSolution stored{file.solution(model), nullptr, file.text("/", "status"),
@@ -259,12 +264,13 @@ StoredSolution read_solution(const Comm& comm, const std::string& path) {
   if (window.size() != stored.solution.domain.size()) {
     throw InputError({path}, "the file is damaged: its two domains differ");
   }
-  if (!file.has(model + "/report")) {
+  const bool formulas = file.has(model + "/report");
+  if (!formulas && !stated) {
     stored.form = plain_form(std::move(window), stored.solution);
     return stored;
   }
   stored.form = stated_form(comm, path, parse_deck(stored.deck, path).statement, stored, model);
-  const Record numbers = file.record(model + "/report");
+  const Record numbers = formulas ? file.record(model + "/report") : Record();
   for (const Output& report : stored.form->reports) {
     const auto found = numbers.arrays.find(report.name);
     if (found != numbers.arrays.end() && found->second.values.size() == 2)

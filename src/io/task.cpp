@@ -113,8 +113,8 @@ InputError in_deck(const Task& task, const InputError& error) {
                                                                       : InputError({file}, message);
 }
 
-Task make_task(const Comm& comm, Deck deck) {
-  DataSet data = read_data(comm, deck.statement);
+Task make_task(const Comm& comm, Deck deck, DataSet at_hand) {
+  DataSet data = read_data(comm, deck.statement, std::move(at_hand));
   attach_data(data, deck.statement);
   Model model = build_model(deck.statement, comm);
   check_field_names(deck, model.problem);

@@ -87,8 +87,8 @@ Solution stretched(Solution solution, const Domain& from, const Domain& to) {
     maps.push_back({scale, from[a].low - scale * to[a].low});
     // A window may have a margin, which keeps its proportions.
     Axis& own = solution.domain.axes[a];
-    own.low = to[a].low + (own.low - from[a].low) / scale;
-    own.high = to[a].high + (own.high - from[a].high) / scale;
+    own.low = to[a].like(from[a], own.low);
+    own.high = to[a].like(from[a], own.high);
   }
   solution.domain.shape = to.shape;
   solution.domain.filled = to.filled;

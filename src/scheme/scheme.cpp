@@ -64,6 +64,18 @@ Discretisation::Pointer Registry::load(const Problem& problem, const Options& op
   record.refuse(prefix + "kinds", "names no method and route");
 }
 
+Discretisation::Pointer Registry::carry(const Problem& problem, const Options& options,
+                                        Record record, const std::string& prefix) const {
+  const std::optional<int> t = problem.domain.time_axis();
+  if (const auto found = record.arrays.find(prefix + "cuts");
+      t && found != record.arrays.end() && found->second.values.size() > 1) {
+    std::vector<double>& cuts = found->second.values;
+    const Axis old{.low = cuts.front(), .high = cuts.back()};
+    for (double& cut : cuts) cut = problem.domain[*t].like(old, cut);
+  }
+  return load(problem, options, record, prefix);
+}
+
 double count_points(std::span<const int> counts) {
   return std::accumulate(counts.begin(), counts.end(), 1.0, std::multiplies());
 }

@@ -50,6 +50,9 @@ class Bench {
     return !discretisation_->scheme().least_squares() && !problem().process;
   }
 
+  /// Whether the states of another have the same entries.
+  [[nodiscard]] bool same_layout(const Bench& other) const;
+
   /// Every state has the units of the first.
   [[nodiscard]] VecHandle start(const Solution& from);
   [[nodiscard]] Solution solution(Vec x) const { return route_->solution(x); }

@@ -2,6 +2,7 @@
 /// cut from its space.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -26,6 +27,11 @@ struct Axis {
   [[nodiscard]] bool spatial() const { return kind != AxisKind::time; }
   /// Whether it has been held at one value, as in a slice.
   [[nodiscard]] bool flat() const { return low == high; }
+  /// The place that lies in it as x lies in another axis.
+  [[nodiscard]] double like(const Axis& other, double x) const {
+    if (low == other.low && high == other.high) return x;
+    return std::lerp(low, high, (x - other.low) / other.length());
+  }
   bool operator==(const Axis&) const = default;
 };
 

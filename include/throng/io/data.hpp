@@ -21,8 +21,8 @@ struct StoredField {
 
 using DataSet = std::map<std::string, StoredField>;
 
-/// Collective. Reads the files that a statement names. Throws InputError.
-DataSet read_data(const Comm& comm, const Statement& statement);
+/// Collective. Adds to `data` the files that a statement names and it lacks. Throws InputError.
+DataSet read_data(const Comm& comm, const Statement& statement, DataSet data = {});
 
 /// Gives each line of [data] its value. Throws InputError if `data` lacks one, or is damaged.
 void attach_data(const DataSet& data, Statement& statement);

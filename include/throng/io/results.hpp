@@ -9,8 +9,10 @@
 namespace throng {
 
 /// Collective. Takes the folder for one run, and finds out whether all ranks can write there.
-/// Throws InputError if results cannot be written at all.
-Folder prepare_results(const Comm& comm, const std::filesystem::path& folder);
+/// Throws InputError if results cannot be written at all. The `funnel_reason` of a folder beside it
+/// saves the test.
+Folder prepare_results(const Comm& comm, const std::filesystem::path& folder,
+                       const std::optional<std::string>& funnel_reason = {});
 
 /// Collective. solve(), with a Divergence as an outcome like any other.
 Outcome solve_task(const Comm& comm, const Task& task, Profile& profile, Observer& observer,

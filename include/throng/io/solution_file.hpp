@@ -48,6 +48,10 @@ struct StoredSolution {
 };
 
 /// Collective. Throws InputError if the file is damaged, foreign or of a newer version.
-StoredSolution read_solution(const Comm& comm, const std::string& path);
+/// Unless `stated`, a solution of plain fields gets a form that has nothing else.
+StoredSolution read_solution(const Comm& comm, const std::string& path, bool stated = false);
+
+/// Collective. The solution file that a path names, by itself or by its folder.
+std::string solution_path(const Comm& comm, const std::string& path);
 
 }  // namespace throng

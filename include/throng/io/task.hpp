@@ -24,7 +24,8 @@ Deck share_deck(const Comm& comm, const std::string& bytes, const std::string& f
                 std::span<const std::string> overrides);
 
 /// Collective. Throws InputError, or Stop if the alarm ends the integration of known functions.
-Task make_task(const Comm& comm, Deck deck);
+/// Data that are `at_hand` are not read again.
+Task make_task(const Comm& comm, Deck deck, DataSet at_hand = {});
 
 /// Equally spaced from LOW; only periodic axes leave out HIGH. In more than three dimensions of
 /// space, the default has one point along all but the first two.

@@ -180,6 +180,9 @@ struct Registry {
   /// Scheme::load() by the scheme that saved the record.
   [[nodiscard]] Discretisation::Pointer load(const Problem& problem, const Options& options,
                                              const Record& record, const std::string& prefix) const;
+  /// The same for a record of a like problem, whose horizon may differ.
+  [[nodiscard]] Discretisation::Pointer carry(const Problem& problem, const Options& options,
+                                              Record record, const std::string& prefix) const;
 };
 
 /// The points of a grid, in a type that cannot overflow.

@@ -1,0 +1,385 @@
+/// Players move by Heun's method, which is of the second order in the mean for constant noise, and
+/// their costs add up by the trapezoidal rule. A switch happens at the step that is nearest to the
+/// time on its exponential clock.
+#include "throng/study/players.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "chart.hpp"
+#include "enclosure.hpp"
+#include "throng/base/random.hpp"
+
+namespace throng {
+namespace {
+
+constexpr int least_steps = 400;
+constexpr int most_steps = 200'000;
+/// In a step, a typical player crosses at most this part of an axis by drift, or by noise; and has
+/// at most this chance to switch.
+constexpr double drift_stride = 0.004;
+constexpr double noise_stride = 0.03;
+constexpr double switch_chance = 0.02;
+constexpr Index scouts = 512;
+/// Many players are recorded at few times.
+constexpr Index many_players = 10'000;
+constexpr int few_times = 11;
+constexpr int many_times = 101;
+constexpr Index batch_rows = 1 << 21;
+/// A stationary game is followed until this part of the players' discounted weight is left.
+constexpr double forgotten = 1e-4;
+/// The value meets the cost of stopping to this multiple of its error, where players stop.
+constexpr double stopping_doubt = 3;
+
+/// The streams of random numbers of one player.
+enum class Draw : std::uint8_t { start, noise, exit, clock };
+
+std::uint64_t stream_of(std::uint64_t seed, Index player, Draw purpose) {
+  return random_bits(random_bits(seed, static_cast<std::uint64_t>(purpose)), player);
+}
+
+std::vector<std::uint64_t> streams_of(std::uint64_t seed, Range players, Draw purpose) {
+  std::vector<std::uint64_t> streams;
+  for (Index p = players.begin; p < players.end; ++p)
+    streams.push_back(stream_of(seed, p, purpose));
+  return streams;
+}
+
+struct Schedule {
+  double start = 0, step = 0;
+  int steps = 0, between_records = 1;
+  double stopping_margin = 0;
+};
+
+/// Some players, from the start to the end of their game.
+class Walk {
+ public:
+  Walk(const Problem& form, Chart& chart, const Schedule& schedule, std::uint64_t seed,
+       Range players)
+      : form_(form),
+        chart_(chart),
+        enclosure_(form),
+        schedule_(schedule),
+        seed_(seed),
+        first_(players.begin),
+        party_(chart.draw(streams_of(seed, players, Draw::start))),
+        records_(players.size()) {
+    for (Index p = players.begin; p < players.end; ++p) {
+      Player& player = players_.emplace_back(
+          Player{p, stream_of(seed, p, Draw::noise), stream_of(seed, p, Draw::exit)});
+      wind(player);
+    }
+  }
+
+  /// Collective.
+  Matrix run(const Comm& comm) && {
+    now_ = chart_.read(schedule_.start, party_);
+    for (int n = 0;; ++n) {
+      const double time = schedule_.start + n * schedule_.step;
+      if (n > 0) switch_states(time, n == schedule_.steps ? 0.5 : 1);
+      stop(time);
+      if (n == schedule_.steps) {
+        const std::vector<double> last = chart_.terminal_costs(party_);
+        for (Index i = 0; i < count(); ++i) players_[i].cost += players_[i].weight * last[i];
+      }
+      for (Index i = 0; i < count() && n % schedule_.between_records == 0; ++i) record(i, time);
+      if (n == 0) switch_states(time, 0.5);
+      if (n == schedule_.steps || (n % schedule_.between_records == 0 && !comm.any(count() > 0)))
+        break;
+      if (n % 16 == 0) comm.poll();
+      advance(n, time);
+    }
+    return table();
+  }
+
+ private:
+  struct Player {
+    Index number = 0;
+    std::uint64_t noise = 0, luck = 0;
+    double cost = 0;
+    double weight = 1;   ///< The discount so far.
+    double clock = 0;    ///< The hazard that is left before the next switch.
+    double overdue = 0;  ///< The time since the last switch, for which the clock has not yet run.
+    std::uint64_t switches = 0;
+    bool gone = false;
+  };
+
+  [[nodiscard]] Index count() const { return std::ssize(players_); }
+
+  void wind(Player& player) const {
+    player.clock = -std::log(
+        random_uniform(stream_of(seed_, player.number, Draw::clock), 2 * player.switches));
+  }
+
+  void record(Index i, double time) {
+    std::vector<double>& rows = records_[players_[i].number - first_];
+    rows.insert(rows.end(), {static_cast<double>(players_[i].number + 1), time});
+    const std::vector<StateAxis>& listed = form_.states.axes;
+    for (int place = 0, a = 0, s = 0; place < form_.domain.size() + std::ssize(listed); ++place) {
+      if (s < std::ssize(listed) && listed[s].position == place) {
+        rows.push_back(form_.states.value(party_.states[i], s++));
+      } else if (form_.domain[a++].spatial()) {
+        rows.push_back(party_.positions(i, a - 1));
+      }
+    }
+    rows.push_back(players_[i].cost);
+  }
+
+  void drop_gone() {
+    const Index kept = std::ranges::count(players_, false, &Player::gone);
+    if (kept == count()) return;
+    const auto without_gone = [&](const Matrix& all) {
+      Matrix some(kept, all.columns());
+      for (Index c = 0; c < all.columns(); ++c) {
+        for (Index i = 0, k = 0; i < all.rows(); ++i) {
+          if (!players_[i].gone) some(k++, c) = all(i, c);
+        }
+      }
+      return some;
+    };
+    party_.positions = without_gone(party_.positions);
+    now_ = without_gone(now_);
+    for (Index i = 0, k = 0; i < count(); ++i) {
+      if (!players_[i].gone) party_.states[k++] = party_.states[i];
+    }
+    party_.states.resize(kept);
+    std::erase_if(players_, [](const Player& player) { return player.gone; });
+  }
+
+  void stop(double time) {
+    if (!form_.populations[0].game.value().player.stopping_cost) return;
+    for (Index i = 0; i < count(); ++i) {
+      if (now_(i, Chart::margin) > schedule_.stopping_margin) continue;
+      players_[i].cost += players_[i].weight * now_(i, Chart::last_cost);
+      players_[i].gone = true;
+      record(i, time);
+    }
+    drop_gone();
+  }
+
+  /// Runs the clocks for a part of a step about this time.
+  void switch_states(double time, double part) {
+    if (now_.columns() == chart_.rate(0)) return;
+    std::vector<Index> switched;
+    for (Index i = 0; i < count(); ++i) {
+      Player& player = players_[i];
+      const auto& ways = form_.populations[party_.states[i]].game.value().player.switches;
+      double total = 0;
+      for (Index j = 0; j < std::ssize(ways); ++j) total += std::max(now_(i, chart_.rate(j)), 0.0);
+      player.clock -= total * (part * schedule_.step + std::exchange(player.overdue, 0));
+      if (player.clock > 0) continue;
+      player.overdue = -player.clock / total;
+      double choice = total * random_uniform(stream_of(seed_, player.number, Draw::clock),
+                                             2 * player.switches++ + 1);
+      for (Index j = 0; j < std::ssize(ways) && choice > 0; ++j) {
+        party_.states[i] = ways[j].to;
+        choice -= std::max(now_(i, chart_.rate(j)), 0.0);
+      }
+      wind(player);
+      switched.push_back(i);
+    }
+    Party some{Matrix(std::ssize(switched), form_.domain.size())};
+    for (Index k = 0; k < std::ssize(switched); ++k) {
+      some.states.push_back(party_.states[switched[k]]);
+      for (const int a : chart_.space()) some.positions(k, a) = party_.positions(switched[k], a);
+    }
+    const Matrix fresh = chart_.read(time, some);
+    for (Index k = 0; k < fresh.rows(); ++k) {
+      for (Index c = 0; c < fresh.columns(); ++c) now_(switched[k], c) = fresh(k, c);
+    }
+  }
+
+  /// Calls `use(i, stride)` for each player, and keeps where that leaves the end of the stride.
+  template <class Use>
+  void for_each_stride(Matrix& ends, const Use& use) const {
+    const std::vector<int>& space = chart_.space();
+    std::vector<double> from(space.size());
+    std::vector<double> to(space.size());
+    std::vector<double> variances(space.size());
+    for (Index i = 0; i < count(); ++i) {
+      for (Index d = 0; d < std::ssize(space); ++d) {
+        from[d] = party_.positions(i, space[d]);
+        to[d] = ends(i, space[d]);
+        variances[d] = 2 * std::max(now_(i, chart_.viscosity(d)), 0.0) * schedule_.step;
+      }
+      use(i, Enclosure::Stride{from, to, variances, now_(i, Chart::wall_distance)});
+      for (Index d = 0; d < std::ssize(space); ++d) ends(i, space[d]) = to[d];
+    }
+  }
+
+  void advance(int n, double time) {
+    const double dt = schedule_.step;
+    const Index dimension = std::ssize(chart_.space());
+    Matrix noise(count(), dimension);
+    Party next = party_;
+    for_each_stride(next.positions, [&](Index i, const Enclosure::Stride& stride) {
+      for (Index d = 0; d < dimension; ++d) {
+        if (stride.variances[d] > 0)
+          noise(i, d) =
+              std::sqrt(stride.variances[d]) * random_normal(players_[i].noise, n * dimension + d);
+        stride.to[d] = stride.from[d] + now_(i, chart_.drift(d)) * dt + noise(i, d);
+      }
+      (void)enclosure_.confine(stride);
+    });
+    Matrix ahead = chart_.read(time + dt, next);
+    std::vector<std::optional<double>> taken(count());
+    for_each_stride(next.positions, [&](Index i, const Enclosure::Stride& stride) {
+      for (Index d = 0; d < dimension; ++d)
+        stride.to[d] = stride.from[d] + noise(i, d) +
+                       (now_(i, chart_.drift(d)) + ahead(i, chart_.drift(d))) * dt / 2;
+      taken[i] = enclosure_.confine(stride);
+    });
+    ahead = chart_.read(time + dt, next);
+    if (!form_.populations[0].exits.empty()) {
+      for_each_stride(next.positions, [&](Index i, const Enclosure::Stride& stride) {
+        if (!taken[i] &&
+            enclosure_.strays_out(stride,
+                                  {now_(i, Chart::exit_distance), ahead(i, Chart::exit_distance)},
+                                  random_uniform(players_[i].luck, n)))
+          taken[i] = 0.5;
+      });
+    }
+    party_ = std::move(next);
+    for (Index i = 0; i < count(); ++i) {
+      Player& player = players_[i];
+      const double span = taken[i].value_or(1) * dt;
+      const double rate = (now_(i, Chart::discount) + ahead(i, Chart::discount)) / 2;
+      const double weight = rate == 0 ? player.weight : player.weight * std::exp(-rate * span);
+      player.cost +=
+          (player.weight * now_(i, Chart::cost) + weight * ahead(i, Chart::cost)) * span / 2;
+      player.weight = weight;
+      player.gone = taken[i].has_value();
+      if (player.gone) record(i, time + span);
+    }
+    now_ = std::move(ahead);
+    drop_gone();
+  }
+
+  [[nodiscard]] Matrix table() const {
+    const Index width = std::ssize(path_columns(form_));
+    Index total = 0;
+    for (const std::vector<double>& rows : records_) total += std::ssize(rows) / width;
+    Matrix all(total, width);
+    Index next = 0;
+    for (const std::vector<double>& rows : records_) {
+      for (const double value : rows) {
+        all(next / width, next % width) = value;
+        ++next;
+      }
+    }
+    return all;
+  }
+
+  const Problem& form_;
+  Chart& chart_;
+  Enclosure enclosure_;
+  const Schedule& schedule_;
+  std::uint64_t seed_;
+  Index first_;
+  /// Those who are still in the game, and what each meets where it stands.
+  Party party_;
+  std::vector<Player> players_;
+  Matrix now_;
+  std::vector<std::vector<double>> records_;  ///< By player.
+};
+
+/// The rate at which the first crowd leaves a stationary game, as it must at that at which others
+/// enter.
+double turnover(const Problem& form, const Solution& solution) {
+  std::array<Expr, 2> rows;
+  for (const Population& crowd : form.populations) {
+    rows[0] += crowd.source;
+    rows[1] += form.plain_field(crowd.density);
+  }
+  const Sample rule = form.window->quadrature(solution.comm().part(), {},
+                                              std::vector<int>(form.domain.size(), 32), scouts * 8);
+  const Matrix values = Readout(form, solution, true).evaluate(rows, rule.points);
+  std::array<double, 2> sums{};
+  for (Index i = 0; i < values.rows(); ++i)
+    sums = {sums[0] + rule.weights[i] * values(i, 0), sums[1] + rule.weights[i] * values(i, 1)};
+  solution.comm().sum(sums);
+  return std::max(sums[0] / sums[1], 0.0);
+}
+
+/// Collective. From a few players of the first crowd, the same on any number of ranks.
+Schedule plan_steps(const Problem& form, const Solution& solution, Chart& chart, double error,
+                    const SimulationPlan& plan, int times) {
+  const Comm& comm = solution.comm();
+  const std::optional<int> time = form.domain.time_axis();
+  Schedule schedule{time ? form.domain[*time].low : 0};
+  const Party party = chart.draw(streams_of(0, comm.share(scouts), Draw::start));
+  const Matrix seen = comm.gather(chart.read(schedule.start, party));
+  const auto typical = [&](Index column) {
+    const std::span<const double> values = seen.column(column);
+    return std::sqrt(std::inner_product(values.begin(), values.end(), values.begin(), 0.0) /
+                     scouts);
+  };
+  double horizon = time ? form.domain[*time].length() : plan.horizon.value_or(1);
+  if (!time && !plan.horizon && !form.populations[0].game.value().ergodic) {
+    // The last players leave more slowly than the mean of them does.
+    constexpr double stragglers = 3;
+    const Population& crowd = form.populations[0];
+    const bool leave = !crowd.exits.empty() || crowd.game.value().player.stopping_cost;
+    const double decay =
+        typical(Chart::discount) + (leave ? turnover(form, solution) / stragglers : 0);
+    horizon = decay > 0 ? -std::log(forgotten) / decay : 1;
+  }
+  double pace = typical(Chart::discount) / switch_chance;
+  for (Index d = 0; d < std::ssize(chart.space()); ++d) {
+    const double length = form.domain[chart.space()[d]].length();
+    pace = std::max({pace, typical(chart.drift(d)) / (drift_stride * length),
+                     2 * typical(chart.viscosity(d)) / std::pow(noise_stride * length, 2)});
+  }
+  for (Index c = chart.rate(0); c < seen.columns(); ++c)
+    pace = std::max(pace, typical(c) / switch_chance);
+  const double wanted =
+      plan.steps ? *plan.steps : std::clamp<double>(pace * horizon, least_steps, most_steps);
+  schedule.between_records = static_cast<int>(std::ceil(wanted / (times - 1)));
+  schedule.steps = schedule.between_records * (times - 1);
+  schedule.step = horizon / schedule.steps;
+  schedule.stopping_margin = stopping_doubt * std::clamp(error, 1e-9, 1e-3) *
+                             std::max(typical(Chart::last_cost), typical(Chart::margin));
+  return schedule;
+}
+
+}  // namespace
+
+std::vector<std::string> path_columns(const Problem& form) {
+  std::vector<std::string> names;
+  for (const Axis& axis : form.domain.axes) names.push_back(axis.name);
+  for (const StateAxis& axis : form.states.axes)
+    names.insert(names.begin() + axis.position, axis.name);
+  const std::optional<int> time = form.domain.time_axis();
+  const auto unused = [&](std::string name) {
+    while (std::ranges::count(names, name) > 0) name += '_';
+    return name;
+  };
+  const std::string clock = time ? form.domain[*time].name : unused("t");
+  std::erase(names, clock);
+  names.insert(names.begin(), clock);
+  names.insert(names.begin(), unused("player"));
+  names.push_back(unused("cost"));
+  return names;
+}
+
+void simulate(const Problem& form, const Solution& solution, double error,
+              const SimulationPlan& plan, const std::function<void(const Matrix&)>& emit) {
+  if (!form.has_game())
+    throw InputError("only a [game] has players; a written-out system does not say how they move");
+  if (plan.horizon && form.domain.time_axis())
+    throw InputError("the game has a time axis, which is its horizon; leave the horizon out");
+  const int times = plan.times.value_or(plan.players > many_players ? few_times : many_times);
+  if (plan.players < 1 || times < 2 || plan.steps.value_or(1) < 1 ||
+      !std::isnormal(plan.horizon.value_or(1)) || plan.horizon.value_or(1) < 0)
+    throw InputError("a simulation needs a player, two times, a step and a positive horizon");
+  const Comm& comm = solution.comm();
+  Chart chart(form, solution);
+  const Schedule schedule = plan_steps(form, solution, chart, error, plan, times);
+  for (const Range batch : batches(plan.players, std::max<Index>(batch_rows / times, 1))) {
+    const Range mine = comm.share(batch.size());
+    emit(Walk(form, chart, schedule, plan.seed, {batch.begin + mine.begin, batch.begin + mine.end})
+             .run(comm));
+  }
+}
+
+}  // namespace throng
