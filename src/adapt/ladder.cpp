@@ -35,6 +35,8 @@ constexpr int warm_steps = 3;
 constexpr double telling_seconds = 0.05;
 /// The prediction may be this much too long, and a level that is cut short costs nothing else.
 constexpr double prediction_error = 2;
+/// What is left of the doubt about a condition after a few exact inverse iterations.
+constexpr double checked_doubt = 3;
 /// Levels that are too coarse to fit a valid guess, before it is given up.
 constexpr int most_unfit_levels = 7;
 /// From this penalty, a level without viscosity is free to stop where it cannot resolve its start.
@@ -270,6 +272,9 @@ void Ladder::judge(Level& level) {
   level.approach =
       inherits ? previous_->approach : std::vector{previous_->discretisation, level.discretisation};
   level.rival_gap = inherits ? previous_->rival_gap : std::ranges::max(distances);
+  ErrorModel model = level.discretisation->error_model();
+  if (level.condition_checked)
+    model.condition_doubt = std::min(model.condition_doubt, checked_doubt);
   const Estimate estimate = estimate_error(
       {.distances = distances,
        .now = summary(level),
@@ -286,7 +291,7 @@ void Ladder::judge(Level& level) {
        .balanced = problem_.has_game(),
        .has_margin = level.margin() > 0,
        .widened = widened,
-       .model = level.discretisation->error_model()});
+       .model = model});
   level.errors = estimate.errors;
   level.cause = estimate.cause;
   for (const Domain& layer : timed.layer_domains()) {

@@ -287,6 +287,8 @@ class LevelSolver {
     level.inspection = inspect(comm, problem_, discretisation_->modes(), level.solution,
                                options_.solver.tolerance, weakest ? &*weakest : nullptr);
     if (weakest && route_->seems_singular()) level.inspection.condition = HUGE_VAL;
+    level.condition_checked = weakest && level.inspection.condition > benign_condition &&
+                              route_->magnification(*weakest).value_or(HUGE_VAL) < benign_condition;
     level.symmetric = level.inspection.condition > benign_condition && can_slide(comm, level);
     // The weakest change then leads to the next solution, and says nothing of this one's error.
     if (level.symmetric) level.inspection.condition = 0;

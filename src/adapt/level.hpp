@@ -35,6 +35,8 @@ struct Level {
   double rival_gap = 1;
   /// The two discretisations whose solutions were compared, before any window was widened.
   std::vector<Discretisation::Pointer> approach;
+  /// Whether exact solves have found no weaker change than the one that gave its condition.
+  bool condition_checked = false;
   Cause cause = Cause::resolution;
   bool symmetric = false;  ///< Whether a shift of it is another solution.
 

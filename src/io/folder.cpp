@@ -72,6 +72,7 @@ Folder::Folder(Comm comm, fs::path path, const std::vector<std::string>& names)
 
 Folder::Folder(Folder&& other) noexcept
     : funnel_reason(std::move(other.funnel_reason)),
+      durable(other.durable),
       comm_(std::move(other.comm_)),
       path_(std::move(other.path_)),
       lock_(std::exchange(other.lock_, -1)) {}

@@ -44,7 +44,8 @@ void require_room(const Comm& comm, const fs::path& target, Index bytes) {
 StagedFile::StagedFile(const Folder& folder, const std::string& name)
     : comm_(folder.comm()),
       target_(folder.path() / name),
-      temporary_(comm_.broadcast(comm_.root() ? folder.temporary_name() : "")) {
+      temporary_(comm_.broadcast(comm_.root() ? folder.temporary_name() : "")),
+      durable_(folder.durable) {
   on_root([&] {
     descriptor_ = open(temporary_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     return descriptor_ < 0 ? errno : 0;
@@ -89,14 +90,14 @@ void StagedFile::trim(Index bytes) const {
 }
 
 void StagedFile::sync() const {
-  on_root([&] { return error_of(fsync(descriptor_)); });
+  if (durable_) on_root([&] { return error_of(fsync(descriptor_)); });
 }
 
 void StagedFile::commit() {
   on_root([&] {
     if (rename(temporary_.c_str(), target_.c_str()) != 0) return errno;
     temporary_.clear();
-    const int folder = open(target_.parent_path().c_str(), O_RDONLY | O_CLOEXEC);
+    const int folder = !durable_ ? -1 : open(target_.parent_path().c_str(), O_RDONLY | O_CLOEXEC);
     if (folder >= 0) {  // So that the new name outlives a power cut.
       fsync(folder);
       close(folder);

@@ -13,6 +13,17 @@ namespace {
 
 constexpr long long most_sweep_values = 100'000;
 
+/// Many rows would spend their time on samples, so each takes every other point of the usual grid.
+void thin_out(Task& task) {
+  constexpr std::size_t few_points = 32;
+  if (task.grid.axes.size() == 1) return;
+  for (std::vector<double>& axis : task.grid.axes) {
+    if (axis.size() < few_points) continue;
+    for (std::size_t i = 0; 2 * i < axis.size(); ++i) axis[i] = axis[2 * i];
+    axis.resize((axis.size() + 1) / 2);
+  }
+}
+
 /// The tasks of a deck at the values of one key. Words, and settings of the numerics, have nothing
 /// between them: their "value" is their place in the list.
 class DeckFamily final : public Family {
@@ -45,8 +56,9 @@ class DeckFamily final : public Family {
     if (entry.second) {
       recent_.erase(found);
     } else {
-      entry.second = std::make_shared<const Task>(
-          make_task(comm_, source_.deck(comm_, request_.key + "=" + text(value)), data_));
+      Task fresh = make_task(comm_, source_.deck(comm_, request_.key + "=" + text(value)), data_);
+      if (!fresh.deck.output.grid) thin_out(fresh);
+      entry.second = std::make_shared<const Task>(std::move(fresh));
       if (continuous_) data_ = entry.second->data;
     }
     recent_.push_front(entry);

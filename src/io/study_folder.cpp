@@ -12,6 +12,8 @@ namespace {
 
 constexpr const char* record_name = "sweep.json";
 constexpr int record_version = 1;
+/// A row that took fewer seconds is sooner solved again than waited for on the disk.
+constexpr double dear_row = 1;
 
 std::string csv_cell(const std::string& text) {
   if (text.find_first_of(",\"\n") == std::string::npos) return text;
@@ -96,6 +98,8 @@ void StudyFolder::add(StudyRow& row) {
   Outcome& outcome = row.finding.outcome;
   Folder own = prepare_results(folder_.comm(), folder_.path() / name, probed_);
   probed_ = own.funnel_reason;
+  const double seconds = folder_.comm().max(std::chrono::duration<double>(row.elapsed).count());
+  own.durable = folder_.durable = seconds > dear_row;
   write_results(own, *row.task, outcome, *row.profile, {.start = Clock::now() - row.elapsed});
   lines_.push_back(line_of(row, name));
   worst_ = std::max(worst_, outcome.status);
@@ -108,7 +112,10 @@ void StudyFolder::add(StudyRow& row) {
   commit(false);
 }
 
-void StudyFolder::finish() { commit(true); }
+void StudyFolder::finish() {
+  folder_.durable = true;
+  commit(true);
+}
 
 void StudyFolder::commit(bool finished) {
   std::vector<std::string> header{"status", "error_estimate"};

@@ -18,6 +18,8 @@ constexpr double shortest_reach = 1.0 / 64;
 constexpr double shortest_grid_reach = 1.0 / 8;
 /// An event with a larger error may be an artefact of the resolution.
 constexpr double doubtful_event = 1e-2;
+/// A secant is followed for at most twice its length beyond its end.
+constexpr double longest_prediction = 3;
 /// A branch with more turns than this is taken to wind without end.
 constexpr int most_turns = 100;
 
@@ -57,6 +59,7 @@ class Sweeper {
 
   void rest_on(double value, const Outcome& outcome) {
     if (!usable(outcome)) return;
+    harder_ = basis_ && !outcome.history.empty() && outcome.history.back().level > 2;
     basis_ = outcome;
     basis_value_ = value;
     behind_ = {{value, outcome.solution.value()}};
@@ -71,11 +74,18 @@ class Sweeper {
     report_({target(), std::move(outcome), stable}, at_);
   }
 
+  /// Those to begin with. While each value needs finer ones than the last, the coarser is dropped.
+  [[nodiscard]] std::optional<Record> levels() const {
+    Outcome last = basis();
+    if (harder_ && last.levels.size() == 2) last.levels.erase(last.levels.begin());
+    return save_levels(last);
+  }
+
   /// The last solve, as a start at another value.
   [[nodiscard]] Checkpoint start_at(double value) {
     return {.current = stretched(basis().solution.value(), family_.at(basis_value_).problem->domain,
                                  family_.at(value).problem->domain),
-            .levels = save_levels(basis())};
+            .levels = levels()};
   }
 
   /// Where the branch cannot be followed, any solution is better than none.
@@ -101,6 +111,7 @@ class Sweeper {
       const bool last_try = reach <= (on_grid() ? shortest_grid_reach : shortest_reach) ||
                             std::abs(goal - from) < shortest_reach * shortest_reach * spacing();
       if (reach < 1) study_.observer.announce(fmt::format("a shorter step, to {:.8g}", goal));
+      if (reach >= 1 && try_prediction()) return true;
       const Try result = on_grid() ? try_solve(goal) : try_track(goal, last_try);
       if (result == Try::done) return true;
       if (ended_ || (result == Try::failed && last_try)) return false;
@@ -119,6 +130,35 @@ class Sweeper {
     if (goal != target()) return Try::moved;
     conclude(std::move(outcome), std::nullopt);
     return Try::done;
+  }
+
+  /// A monotone game has no other branch to slip to, and no event.
+  bool try_prediction() {
+    const Family::Member member = family_.at(target());
+    const Family::Member last = family_.at(basis_value_);
+    const Solution& known = basis().solution.value();
+    if (!surely_stable(form_of(*last.problem, known), basis()) ||
+        known.domain != member.problem->domain)
+      return false;
+    Checkpoint start{.current = known, .levels = levels()};
+    const Station before = behind_[0];
+    if (behind_.size() > 1 && before.solution.domain == known.domain &&
+        before.solution.fields.size() == known.fields.size() &&
+        before.solution.constants.size() == known.constants.size() &&
+        before.solution.fields[1].logarithmic == known.fields[1].logarithmic) {
+      const double part = (target() - before.value) / (basis_value_ - before.value);
+      if (part > 1 && part < longest_prediction)
+        start.current = between(before.solution, known, part);
+    }
+    Outcome outcome = study_.solve(member, start, {true});
+    if (!usable(outcome) ||
+        !surely_stable(form_of(*member.problem, outcome.solution.value()), outcome))
+      return false;
+    const Station anchor = behind_.back();
+    rest_on(target(), outcome);
+    behind_.insert(behind_.begin(), anchor);
+    conclude(std::move(outcome), true);
+    return true;
   }
 
   Try try_track(double goal, bool last_try) {
@@ -182,9 +222,8 @@ class Sweeper {
       at_.index += at_.direction;
       return Try::moved;
     }
-    Outcome outcome =
-        study_.solve(family_.at(last.value),
-                     Checkpoint{.current = last.solution, .levels = save_levels(basis())}, {true});
+    Outcome outcome = study_.solve(
+        family_.at(last.value), Checkpoint{.current = last.solution, .levels = levels()}, {true});
     if (!usable(outcome) || outcome.solution.value().on_grid() ||
         track.painter().apart(track.station(last.value, outcome.solution.value()).portrait,
                               last.portrait) > confirming_gap)
@@ -245,7 +284,8 @@ class Sweeper {
   std::vector<Station> behind_;  ///< The last one or two places on the branch.
   std::optional<Gains> gains_;   ///< At the last of them, if known.
   double furthest_ = 0;
-  bool ended_ = false;  ///< Whether the branch has been lost, and no other found.
+  bool ended_ = false;   ///< Whether the branch has been lost, and no other found.
+  bool harder_ = false;  ///< Whether the last solve had to go beyond the levels that it was given.
   bool turned_ = false;
   int turns_ = 0;
 };

@@ -30,6 +30,9 @@ class Folder {
 
   /// Why files are written through rank 0 alone; empty while all ranks write.
   std::string funnel_reason;
+  /// Whether a file must be on the disk before it gets its name. If not, it still outlasts a kill,
+  /// though not a power cut.
+  bool durable = true;
 
  private:
   void lock();

@@ -43,6 +43,7 @@ class StagedFile {
   Comm comm_;
   std::filesystem::path target_;
   std::string temporary_;
+  bool durable_;
   int descriptor_ = -1;
 };
 

@@ -88,6 +88,11 @@ class Route {
   [[nodiscard]] virtual std::optional<Solution> weakest_change(const Solution& /*trial*/) {
     return std::nullopt;
   }
+  /// After that search: the most by which the discrete equations magnify a relative residual, from
+  /// exact solves that begin with its result. Nothing, if the route cannot tell.
+  [[nodiscard]] virtual std::optional<double> magnification(const Solution& /*weakest*/) {
+    return std::nullopt;
+  }
   /// Whether that search broke down as it does on a singular matrix, so that its result says
   /// nothing.
   [[nodiscard]] virtual bool seems_singular() const { return false; }

@@ -12,7 +12,8 @@ int restart_length(const Problem& problem, double own_unknowns) {
       std::clamp(4e7 / own_unknowns, 30.0, problem.domain.time_axis() ? 80.0 : 300.0));
 }
 
-double memory(const Problem& problem, std::span<const Basis> bases, int ranks) {
+double memory(const Problem& problem, const Structure& structure, std::span<const Basis> bases,
+              int ranks) {
   constexpr double vectors =
       20;  // Beside GMRES's basis: those of SNES, the transforms, the blocks and the result.
   constexpr double most_families = 400;  // Of modes that share a block, under diffusion.
@@ -32,7 +33,7 @@ double memory(const Problem& problem, std::span<const Basis> bases, int ranks) {
     block += std::pow(fields * (degree + 2), 2);
   numbers += block *
              (time && problem.viscosity() > 0 ? std::min(own / times, most_families) : own / times);
-  for (const Group& group : find_structure(problem).groups) {
+  for (const Group& group : structure.groups) {
     const System& system = group.system;
     const auto operators = static_cast<double>(system.operators().size());
     const auto tables = static_cast<double>(system.tabulate(Matrix(1, domain.size())).columns());

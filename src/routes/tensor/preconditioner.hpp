@@ -27,6 +27,7 @@ class Preconditioner {
   void apply(std::span<const double> f, std::span<double> step);
 
   [[nodiscard]] bool sparse() const { return sparse_.has_value(); }
+  [[nodiscard]] bool factored_exactly() const { return sparse() && exact_; }
   /// The iterations after which to call change(), if there is another to change to.
   [[nodiscard]] std::optional<int> patience() const;
   /// Takes up the SparseInverse, or gives it up for good.

@@ -166,11 +166,33 @@ class TensorRoute : public Route {
     return solution(*found.survivor);
   }
 
+  [[nodiscard]] std::optional<double> magnification(const Solution& weakest) override {
+    constexpr int iterations = 3;
+    // Only exact factors are sure to leave nothing of the weakest change unsolved.
+    if (layout_.times > 1 || !preconditioner_.factored_exactly()) return std::nullopt;
+    const auto timer = profile_.time(Phase::estimate);
+    const VecHandle v = create_vector(comm_, layout_.size());
+    {
+      const Writing entries(v);
+      system_.take(weakest, entries);
+      scales_.scale(system_, entries, entries, true);
+    }
+    double most = 0;
+    for (int k = 0; k <= iterations; ++k) {
+      double length = 0;
+      THRONG_PETSC(VecNormalize(v, &length));
+      if (k > 0) most = std::max(most, length);
+      if (k < iterations && !respond(v)) return std::nullopt;
+    }
+    return most;
+  }
+
   [[nodiscard]] bool seems_singular() const override { return singular_; }
 
  private:
-  /// Replaces v by the scaled change that would add it, times their sizes, to the equations.
-  void respond(Vec v) {
+  /// Replaces v by the scaled change that would add it, times their sizes, to the equations. False
+  /// if GMRES gave up on it.
+  bool respond(Vec v) {
     THRONG_PETSC(VecZeroEntries(work_));
     for (int e = 0; e < layout_.fields; ++e) {
       const Reading fields(v);
@@ -184,6 +206,9 @@ class TensorRoute : public Route {
     const Handle<KSP, KSPDestroy> ksp = own_solver();
     THRONG_PETSC(KSPSetTolerances(ksp, tightest_forcing, 0, PETSC_DEFAULT, restart_));
     THRONG_PETSC(quietly([&] { return KSPSolve(ksp, work_, v); }));
+    KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+    THRONG_PETSC(KSPGetConvergedReason(ksp, &reason));
+    return reason > 0;
   }
 
   [[nodiscard]] int cycle() const {
@@ -334,7 +359,8 @@ class TensorRoute : public Route {
 std::unique_ptr<Route> make_route(const Context& context, const Problem& problem,
                                   std::vector<Basis> bases, const RouteSettings& settings) {
   const auto timer = context.profile.time(Phase::setup);
-  Structure structure = find_structure(problem);
+  Structure structure =
+      settings.structure != nullptr ? *settings.structure : find_structure(problem);
   if (!structure.obstacle.empty()) {
     throw InputError("the fft route does not apply: " + structure.obstacle);
   }

@@ -46,7 +46,7 @@ class TensorGrid final : public ModalDiscretisation {
       if (basis.slabs.count() > 0) work += products * std::ranges::max(basis.slabs.degrees);
     }
     Cost cost{scheme().sizes(count_points(grid_), unknowns + std::ssize(problem().constants),
-                             memory(problem(), bases_, ranks)),
+                             memory(problem(), structure(), bases_, ranks)),
               unknowns * work, "a coarser grid"};
     // A real transform adds up to two entries along one axis.
     cost.check_vector(unknowns * (1 + 2.0 / std::max(std::ranges::min(grid_), 2)), ranks);
@@ -58,8 +58,9 @@ class TensorGrid final : public ModalDiscretisation {
   }
   [[nodiscard]] std::unique_ptr<Route> route(const Context& context,
                                              const Solution*) const override {
-    const double spare = context.memory - memory(problem(), bases_, context.comm.size());
-    return make_route(context, problem(), bases_, {spare});
+    const double spare =
+        context.memory - memory(problem(), structure(), bases_, context.comm.size());
+    return make_route(context, problem(), bases_, {spare, false, &structure()});
   }
   [[nodiscard]] ErrorModel error_model() const override {
     return {.saturates = problem().leaves_out_layers(), .condition_doubt = 1 / probe_reduction};
@@ -130,6 +131,11 @@ class TensorGrid final : public ModalDiscretisation {
   }
 
  private:
+  [[nodiscard]] const Structure& structure() const {
+    if (!*structure_) *structure_ = find_structure(problem());
+    return structure_->value();
+  }
+
   [[nodiscard]] std::vector<double> spectrum_sizes(const Findings& seen) const {
     std::vector<double> sizes(problem().fields.size());
     for (int f = 0; f < std::ssize(sizes); ++f) sizes[f] = spectrum_size(seen, f);
@@ -206,11 +212,15 @@ class TensorGrid final : public ModalDiscretisation {
   }
   [[nodiscard]] Pointer with(const Resolution& resolution) const override {
     const auto other = std::make_shared<TensorGrid>(scheme(), stated_, options_, resolution);
+    if (other->problem().margin == problem().margin) other->structure_ = structure_;
     return other->bases_ == bases_ && other->problem().margin == problem().margin ? nullptr : other;
   }
 
   std::vector<int> grid_;
   std::vector<Basis> bases_;
+  /// Compiling the rows takes as long as a small solve, so the levels of a ladder share them.
+  std::shared_ptr<std::optional<Structure>> structure_ =
+      std::make_shared<std::optional<Structure>>();
 };
 
 /// A setting or a problem that the route has no way to honour.
