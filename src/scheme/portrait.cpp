@@ -64,6 +64,8 @@ std::vector<double> Portraitist::units(const Portrait& a, const Portrait& b) con
 double Portraitist::apart(const Portrait& a, const Portrait& b) const {
   Matrix gaps(a.rows(), a.columns());
   std::ranges::transform(a.values(), b.values(), gaps.values().begin(), std::minus());
+  // A solution on another shape has no value at some of the points.
+  for (double& gap : gaps.values()) gap = std::isnan(gap) && domain_.shape ? 0 : gap;
   std::vector<double> peaks = column_peaks(comm_, gaps);
   if (!std::isfinite(std::ranges::max(peaks))) return HUGE_VAL;
   std::ranges::transform(peaks, units(a, b), peaks.begin(), std::divides());

@@ -96,6 +96,7 @@ Grid Chart::grid_at(std::vector<double> times) const {
 std::vector<double> Chart::tabulate(std::span<const Expr> rows, std::vector<double> times,
                                     const Solution& solution) const {
   const Index count = time_ ? std::ssize(times) : 1;
+  if (form_.domain.shape) return tabulate_in_shape(rows, times, solution);
   const Grid grid = grid_at(std::move(times));
   const Matrix all = solution.comm().gather(Readout(form_, solution, true).evaluate(rows, grid));
   Index faster = 1;  // The points between two times.
@@ -111,6 +112,28 @@ std::vector<double> Chart::tabulate(std::span<const Expr> rows, std::vector<doub
   return table;
 }
 
+std::vector<double> Chart::tabulate_in_shape(std::span<const Expr> rows,
+                                             std::span<const double> times,
+                                             const Solution& solution) const {
+  const Comm& comm = solution.comm();
+  const Index count = time_ ? std::ssize(times) : 1;
+  const Range mine = comm.share(std::ssize(stand_ins_));
+  Matrix points(mine.size() * count, form_.domain.size());
+  for (Index i = 0; i < points.rows(); ++i) {
+    if (time_) points(i, *time_) = times[i % count];
+    for (std::size_t d = 0; d < space_.size(); ++d)
+      points(i, space_[d]) = stand_ins_[mine.begin + i / count].second[d];
+  }
+  const Matrix all = comm.gather(Readout(form_, solution, true).evaluate(rows, points));
+  std::vector<double> table(count * nodes_ * all.columns());
+  for (Index i = 0; i < all.rows(); ++i) {
+    const Index first = (i % count * nodes_ + stand_ins_[i / count].first) * all.columns();
+    for (Index c = 0; c < all.columns(); ++c)
+      table[first + c] = std::isfinite(all(i, c)) ? all(i, c) : 0;
+  }
+  return table;
+}
+
 void Chart::measure_distances() {
   const Shape& shape = *form_.domain.shape;
   const double spacing = shape.size() / (shape.dimension() > 2 ? 100 : 2000);
@@ -119,11 +142,12 @@ void Chart::measure_distances() {
   for (const WallPoint& wall : rule->nodes) {
     if (std::ranges::count(form_.populations[0].exits, shape.name(wall.face), &Face::name) > 0)
       marks[0].push_back(wall.point);
-    marks[1].push_back(wall.point);
+    marks[1].push_back(wall.point - 1e-3 * spacing * wall.normal);
   }
   const Matrix points = grid_at({0}).points({0, nodes_});
   distances_.assign(nodes_, {shape.size(), shape.size()});
   Neighbours::Found found;
+  const double reach = 2 * shape.size() / lattice_[0].cells;
   for (const int kind : {0, 1}) {
     if (marks[kind].empty()) continue;
     const Neighbours near(std::move(marks[kind]));
@@ -132,6 +156,8 @@ void Chart::measure_distances() {
       near.nearest(p, 1, found);
       // Signed, so that interpolation finds the wall.
       distances_[i][kind] = (shape.nearly_holds(p) ? 1 : -1) * std::sqrt(found.squares[0]);
+      if (kind == 1 && distances_[i][1] > -reach)
+        stand_ins_.emplace_back(i, shape.holds(p) ? p : near.points()[found.numbers[0]]);
     }
   }
   // Beyond a wall that is no exit, the way to the exit is still ahead.
@@ -249,17 +275,10 @@ std::vector<double> Chart::cumulative_masses() const {
   const Index states = std::ssize(form_.populations);
   for (Index i = 0; i < std::ssize(masses); ++i) {
     double volume = 1;
-    Cell cell;
     Index rest = i / states;
-    for (Index d = std::ssize(lattice_) - 1; d >= 0; rest /= lattice_[d--].cells + 1) {
-      const Index node = rest % (lattice_[d].cells + 1);
-      cell.low[d] = lattice_[d].edge(node);
-      cell.high[d] = lattice_[d].edge(node + 1);
-      volume *= lattice_[d].width(node);
-    }
-    const bool beyond =
-        !distances_.empty() && distances_[i / states][1] < -length(cell.high - cell.low);
-    masses[i] = beyond ? 0 : std::max(masses[i], 0.0) * volume;
+    for (Index d = std::ssize(lattice_) - 1; d >= 0; rest /= lattice_[d--].cells + 1)
+      volume *= lattice_[d].width(rest % (lattice_[d].cells + 1));
+    masses[i] = std::max(masses[i], 0.0) * volume;
   }
   std::partial_sum(masses.begin(), masses.end(), masses.begin());
   if (!(masses.back() > 0)) throw InputError("the first crowd has no players");

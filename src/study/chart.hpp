@@ -3,6 +3,7 @@
 #pragma once
 
 #include "throng/scheme/readout.hpp"
+#include "throng/shape/point.hpp"
 
 namespace throng {
 
@@ -48,6 +49,9 @@ class Chart {
   /// On every rank: by time, node, state and column.
   [[nodiscard]] std::vector<double> tabulate(std::span<const Expr> rows, std::vector<double> times,
                                              const Solution& solution) const;
+  [[nodiscard]] std::vector<double> tabulate_in_shape(std::span<const Expr> rows,
+                                                      std::span<const double> times,
+                                                      const Solution& solution) const;
   void measure_distances();
   void load_knots(Index first);
   [[nodiscard]] Matrix read_directly(std::span<const Expr> rows, double time,
@@ -68,7 +72,9 @@ class Chart {
   std::vector<GradedAxis> lattice_;
   Index nodes_ = 1;
   std::vector<std::array<double, 2>> distances_;  ///< In a shape: to an exit, and to any wall.
-  std::vector<double> knots_;                     ///< In time.
+  /// The nodes in or near a shape, and where each is read: one outside, at the nearest wall.
+  std::vector<std::pair<Index, Point>> stand_ins_;
+  std::vector<double> knots_;  ///< In time.
   Range loaded_;
   std::vector<double> table_;
 };

@@ -237,7 +237,8 @@ std::optional<Locator::Located> Locator::locate(const Track& track, double toler
     if (error <= tolerance || round == most_locating_rounds || (inside && width_ <= least_width)) {
       std::optional<Station> station = track.mix(best);
       if (!station) return std::nullopt;
-      return Located{std::move(*station), error, kind(track, *place)};
+      return last_ =
+                 Located{std::move(*station), error, last_ ? last_->event : kind(track, *place)};
     }
     if (inside) width_ /= closer;
   }
@@ -248,7 +249,8 @@ std::optional<Finding> judge_event(const Study& study, Family& family, const Tra
                                    Locator locator, const Outcome& basis) {
   constexpr double aim_below = 10;
   const double tolerance = basis.asked.solver.tolerance;
-  const std::optional<Locator::Located> first = locator.locate(track, tolerance / aim_below);
+  const std::optional<Locator::Located> first =
+      locator.last() ? locator.last() : locator.locate(track, tolerance / aim_below);
   if (!first) return std::nullopt;
   // An event needs levels that can be refined, on a route that has the equations' own Jacobian.
   Family::Member member = family.at(first->station.value);
@@ -274,8 +276,14 @@ std::optional<Finding> judge_event(const Study& study, Family& family, const Tra
         std::max(found->error,
                  std::abs(value - before) / std::max(std::abs(value), locator.span()))};
   };
+  Outcome near = basis;
+  if (near.levels.back()->scheme().least_squares()) {
+    const std::unique_ptr<Bench> bench = track.bench(first->station.value);
+    if (!bench) return std::nullopt;
+    near.levels = {bench->discretisation()};
+  }
   Outcome outcome = study.solve(
-      member, Checkpoint{.current = first->station.solution, .levels = save_levels(basis)},
+      member, Checkpoint{.current = first->station.solution, .levels = save_levels(near)},
       {true, correct});
   if (!usable(outcome)) return std::nullopt;
   for (const auto& [field, located] : levels) {

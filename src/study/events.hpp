@@ -46,6 +46,8 @@ class Locator {
   };
   /// Collective. Nothing, if it fails.
   [[nodiscard]] std::optional<Located> locate(const Track& track, double tolerance);
+  /// What that last found.
+  [[nodiscard]] const std::optional<Located>& last() const { return last_; }
 
  private:
   struct Node {
@@ -65,6 +67,7 @@ class Locator {
   int rank_ = 0;                      ///< Of the gain among those that are real, from the largest.
   double centre_ = 0.5, width_ = 0.5;
   std::vector<Node> nodes_;
+  std::optional<Located> last_;
 };
 
 /// Collective. Solves for the event on ever finer levels, until its solution and its parameter meet

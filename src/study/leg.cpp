@@ -104,14 +104,13 @@ class Walker {
       return smooth(guess, reached) && accept(std::move(reached.value().station));
     }
     Locator locator = Locator::of_fold(here(), next.station);
-    std::optional<Locator::Located> fold = locator.locate(track_, rough_fold);
+    const std::optional<Locator::Located> fold = locator.locate(track_, rough_fold);
     if (!fold) return false;
     if (way_ * (fold->station.value - goal_) > rough_fold * std::abs(goal_)) {
       std::optional<Station> short_of = beside_fold(track_, fold->station, here(), goal_);
       return short_of && accept(std::move(*short_of));
     }
     leg_.fold = std::move(locator);
-    leg_.turn = std::move(fold->station);
     return accept(next.station);
   }
 

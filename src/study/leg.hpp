@@ -12,8 +12,7 @@ struct Leg {
   End end = End::lost;
   /// From where it began. If it turned, the last lies beyond the fold.
   std::vector<Station> stations;
-  std::optional<Locator> fold;
-  std::optional<Station> turn;  ///< The fold, roughly.
+  std::optional<Locator> fold;  ///< It has located the fold roughly.
 };
 
 /// Collective. Goes on from the last of one or two stations. `range` is that of the whole sweep.

@@ -7,19 +7,22 @@
 
 #include "leg.hpp"
 #include "throng/scheme/blend.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
 
 /// A solve that lies further from the station it began at has not confirmed it.
 constexpr double confirming_gap = 0.1;
-/// Of the way between two values; on a grid, where each try is a whole solve, the second.
+/// Of the way between two values; the second, where each try is a whole solve.
 constexpr double shortest_reach = 1.0 / 64;
 constexpr double shortest_grid_reach = 1.0 / 8;
 /// An event with a larger error may be an artefact of the resolution.
 constexpr double doubtful_event = 1e-2;
 /// A secant is followed for at most twice its length beyond its end.
 constexpr double longest_prediction = 3;
+/// The part of a step that is left to a whole solve, where the unknowns change.
+constexpr double short_crossing = 1e-3;
 /// A branch with more turns than this is taken to wind without end.
 constexpr int most_turns = 100;
 
@@ -55,7 +58,14 @@ class Sweeper {
   }
   [[nodiscard]] double target() const { return plan_.values[at_.index]; }
   [[nodiscard]] const Outcome& basis() const { return basis_.value(); }
-  [[nodiscard]] bool on_grid() const { return basis().solution.value().on_grid(); }
+  /// Whether no track can follow the branch: on a grid, or as the walls of a shape move.
+  [[nodiscard]] bool trackless() const {
+    const Solution& known = basis().solution.value();
+    const std::shared_ptr<const Shape> shape = family_.at(target()).problem->domain.shape;
+    return known.on_grid() || (shape && known.domain.shape &&
+                               (shape->text() != known.domain.shape->text() ||
+                                shape->box() != known.domain.shape->box()));
+  }
 
   void rest_on(double value, const Outcome& outcome) {
     if (!usable(outcome)) return;
@@ -108,11 +118,11 @@ class Sweeper {
     for (double reach = 1; has_value(at_.index);) {
       const double from = furthest_ = behind_.back().value;
       const double goal = reach >= 1 ? target() : std::lerp(from, target(), reach);
-      const bool last_try = reach <= (on_grid() ? shortest_grid_reach : shortest_reach) ||
+      const bool last_try = reach <= (trackless() ? shortest_grid_reach : shortest_reach) ||
                             std::abs(goal - from) < shortest_reach * shortest_reach * spacing();
       if (reach < 1) study_.observer.announce(fmt::format("a shorter step, to {:.8g}", goal));
       if (reach >= 1 && try_prediction()) return true;
-      const Try result = on_grid() ? try_solve(goal) : try_track(goal, last_try);
+      const Try result = trackless() ? try_solve(goal) : try_track(goal, last_try);
       if (result == Try::done) return true;
       if (ended_ || (result == Try::failed && last_try)) return false;
       reach = result == Try::failed ? reach / 2 : std::min(2 * reach / (1 - reach / 2), 1.0);
@@ -138,7 +148,7 @@ class Sweeper {
     const Family::Member last = family_.at(basis_value_);
     const Solution& known = basis().solution.value();
     if (!surely_stable(form_of(*last.problem, known), basis()) ||
-        known.domain != member.problem->domain)
+        known.domain != member.problem->domain || trackless())
       return false;
     Checkpoint start{.current = known, .levels = levels()};
     const Station before = behind_[0];
@@ -162,20 +172,24 @@ class Sweeper {
   }
 
   Try try_track(double goal, bool last_try) {
-    try {
-      const Track track(study_.shop, family_, basis_value_, basis());
-      (void)track.form(goal);
-      std::vector<Station> behind;
-      behind.reserve(behind_.size());
-      for (const Station& old : behind_) behind.push_back(track.station(old.value, old.solution));
-      Leg leg = follow(track, std::move(behind), goal, range_);
-      furthest_ = leg.stations.back().value;
-      if (leg.end == Leg::End::lost) return Try::failed;
-      return leg.end == Leg::End::turned ? turn(track, leg, last_try) : arrive(track, leg);
-    } catch (const InputError&) {
-      // A term may vanish at one value, and take its hidden unknowns with it.
-      return goal == target() ? try_solve(goal) : Try::failed;
+    const Track track(study_.shop, family_, basis_value_, basis());
+    // A term may vanish at one value, and take its hidden unknowns with it. Only a whole solve can
+    // cross between that value and those beside it.
+    if (!track.suits(goal)) {
+      const double from = behind_.back().value;
+      const double first = std::lerp(from, goal, short_crossing);
+      if (std::abs(goal - from) < 2 * short_crossing * spacing()) return try_solve(goal);
+      if (!track.suits(first)) return try_solve(first);
+      goal = std::lerp(from, goal, 1 - short_crossing);
+      if (!track.suits(goal)) return Try::failed;
     }
+    std::vector<Station> behind;
+    behind.reserve(behind_.size());
+    for (const Station& old : behind_) behind.push_back(track.station(old.value, old.solution));
+    Leg leg = follow(track, std::move(behind), goal, range_);
+    furthest_ = leg.stations.back().value;
+    if (leg.end == Leg::End::lost) return Try::failed;
+    return leg.end == Leg::End::turned ? turn(track, leg, last_try) : arrive(track, leg);
   }
 
   struct Survey {
@@ -247,7 +261,7 @@ class Sweeper {
     study_.observer.announce("locating a fold");
     std::optional<Finding> event = judge_event(study_, family_, track, leg.fold.value(), basis());
     if (!event || (event->outcome.error_estimate > doubtful_event && !last_try)) return Try::failed;
-    const Station& fold = leg.turn.value();
+    const Station& fold = leg.fold.value().last().value().station;
     const std::span<const Station> before = std::span(leg.stations).first(leg.stations.size() - 1);
     report_crossings(track, survey(track, before), event->outcome);
     furthest_ = event->value;

@@ -43,6 +43,14 @@ std::shared_ptr<const Problem> Track::form(double value) const {
   return {stated, &own};
 }
 
+bool Track::suits(double value) const {
+  try {
+    return form(value) != nullptr;
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
 std::unique_ptr<Bench> Track::bench(double value) const {
   try {
     return std::isfinite(value) ? std::make_unique<Bench>(shop_, *form(value), mould_) : nullptr;
@@ -108,12 +116,17 @@ std::optional<Track::Reached> Track::cross(const Ruler& ruler, double place, con
     const double epsilon = norm(v) > 0 ? parameter_step * norm(x) / norm(v) : 1;
     return (by_fields(moved(x, epsilon, v)) - base) / epsilon;
   };
+  // The residual's slope by the parameter comes from the bench before, unless that is too close.
+  std::unique_ptr<Bench> beside = bench(value + delta);
+  double gap = delta;
+  VecHandle pull;
   double last = HUGE_VAL;
-  for (int step = 0; step < most_corrections; ++step) {
-    const std::unique_ptr<Bench> beside = bench(value + delta);
-    if (!beside || !beside->same_layout(*here)) break;
-    const VecHandle pull = moved(beside->residual(x), -1, here->residual(x));
-    THRONG_PETSC(VecScale(pull, 1 / delta));
+  for (int step = 0; step < most_corrections && here && beside && beside->same_layout(*here);
+       ++step) {
+    if (std::abs(gap) >= delta) {
+      pull = moved(beside->residual(x), -1, here->residual(x));
+      THRONG_PETSC(VecScale(pull, 1 / gap));
+    }
     const VecHandle y = here->step(x, bordered_forcing);
     if (!std::isfinite(norm(y))) break;
     const VecHandle z = here->solve(pull);  // The branch has the slope -z.
@@ -126,12 +139,15 @@ std::optional<Track::Reached> Track::cross(const Ruler& ruler, double place, con
         std::max(here->route().change(x, move), parameter_step * std::abs(shift) / delta);
     x = moved(x, -1, move);
     value += shift;
-    here = bench(value);
-    if (!here || !here->same_layout(*beside) || !std::isfinite(change)) break;
+    if (!std::isfinite(change)) break;
     const double left = step > 0 ? change * std::min(change / last, 1.0) : change;
-    if (left <= tolerance || (change < noisy_correction && change > last / 2))
+    const bool done = left <= tolerance || (change < noisy_correction && change > last / 2);
+    if (!done && change > std::exchange(last, change)) break;
+    gap = -shift;
+    if (!done || family_.at(value).problem->domain != here->problem().window->box())
+      beside = std::exchange(here, bench(value));
+    if (done && here && here->same_layout(*beside))
       return Reached{station(value, here->solution(x)), 0, rise};
-    if (change > std::exchange(last, change)) break;
   }
   return std::nullopt;
 }

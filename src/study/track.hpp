@@ -36,6 +36,7 @@ class Track {
   [[nodiscard]] const Portraitist& painter() const { return painter_; }
   /// The form of the outcome at another value. Throws InputError if there is none.
   [[nodiscard]] std::shared_ptr<const Problem> form(double value) const;
+  [[nodiscard]] bool suits(double value) const;
   /// Null, if there is no such problem.
   [[nodiscard]] std::unique_ptr<Bench> bench(double value) const;
 
