@@ -96,14 +96,15 @@ class Appraiser {
   [[nodiscard]] std::optional<std::array<double, 2>> replies() const {
     const Problem* selfish = form_.under(Outlook::selfish);
     if (selfish == nullptr) return std::nullopt;
-    Mould mould = mould_of(shop_, form_, outcome_, false);
+    Mould mould = mould_of(shop_, form_, outcome_, form_.process && !form_.social);
+    const int finest = mould.halvings;
     Solution start = matched(*selfish, solution_);
     start.domain = solution_.domain;
     if (!form_.process) return smooth_replies(*selfish, mould, start);
     // The costs on the last two grids, extrapolated.
     std::array<double, 2> costs{};
     for (const int halvings : {0, 1}) {
-      mould.halvings = halvings;
+      mould.halvings = finest + halvings;
       const Bench bench(shop_, *selfish, mould);
       const auto values = dynamic_cast<GridRoute&>(bench.route()).values_against(start);
       if (!values) return std::nullopt;
@@ -211,7 +212,11 @@ void appraise(const Workshop& shop, const Problem& form, Outcome& outcome) {
   if (!form.social) {
     found.cost = finite(appraiser.prospect(outcome.solution.value()));
     found.exploitability = finite(appraiser.regret().value_or(NAN));
-    if (outcome.error_estimate <= std::max(nearly_optimal, outcome.choices.solver.tolerance) ||
+    // A coarser grid would know less than the estimate does of a grid whose equations were met.
+    const bool extrapolated =
+        form.process && found.exploitability && !outcome.asked.solver.iterations && outcome.solved;
+    if (extrapolated ||
+        outcome.error_estimate <= std::max(nearly_optimal, outcome.choices.solver.tolerance) ||
         !outcome.choices.solver.estimate)
       return;
   }

@@ -57,7 +57,10 @@ Chart::Chart(const Problem& form, const Solution& solution)
     row[cost] = player.running_cost;
     row[discount] = game.discount;
     row[last_cost] = player.stopping_cost.value_or(0);
-    if (player.stopping_cost) row[margin] = *player.stopping_cost - player.prospect;
+    if (player.stopping_cost) {
+      row[margin] = *player.stopping_cost - player.prospect;
+      row[density] = form.plain_field(crowd.density);
+    }
     for (Index d = 0; d < std::ssize(space_); ++d) {
       row[drift(d)] = crowd.drift[space_[d]];
       row[viscosity(d)] = crowd.viscosity[space_[d]];
@@ -177,33 +180,43 @@ void Chart::load_knots(Index first) {
   }
 }
 
-void Chart::interpolate(std::span<const double> table, double weight, const Party& party,
-                        MatrixView result) const {
-  const Index states = std::ssize(form_.populations);
-  const auto dimension = static_cast<int>(lattice_.size());
+template <int Dimension>
+void Chart::interpolate(std::span<const double> table, Index width, Range columns,
+                        const Party& party, MatrixView result) const {
+  const Index node_size = std::ssize(form_.populations) * width;
   for (Index i = 0; i < result.rows; ++i) {
-    std::array<double, most_shape_axes> part{};
-    std::array<Index, most_shape_axes> stride{};
-    Index corner = 0;
-    for (Index d = dimension - 1, step = 1; d >= 0; step *= lattice_[d--].cells + 1) {
-      const double s = lattice_[d].parameter(party.positions(i, space_[d])) * lattice_[d].cells;
-      const Index cell = std::min<Index>(static_cast<Index>(s), lattice_[d].cells - 1);
-      part[d] = s - static_cast<double>(cell);
-      stride[d] = step;
-      corner += cell * step;
-    }
-    for (int k = 0; k < 1 << dimension; ++k) {
-      double share = weight;
-      Index node = corner;
-      for (int d = 0; d < dimension; ++d) {
-        const bool far = (k >> d & 1) != 0;
-        share *= far ? part[d] : 1 - part[d];
-        node += far ? stride[d] : 0;
+    std::array<double, 1 << Dimension> shares{1};
+    std::array<Index, 1 << Dimension> places{party.states[i] * width};
+    Index stride = node_size;
+    for (int k = 0; k < Dimension; ++k) {
+      const GradedAxis& axis = lattice_[Dimension - 1 - k];
+      const double x = party.positions(i, space_[Dimension - 1 - k]);
+      const double s =
+          axis.cells * (axis.graded[0] || axis.graded[1]
+                            ? axis.parameter(x)
+                            : std::clamp((x - axis.low) / (axis.high - axis.low), 0.0, 1.0));
+      const int cell = std::min(static_cast<int>(s), axis.cells - 1);
+      for (int near = 0; near < 1 << k; ++near) {
+        places[near] += cell * stride;
+        places[near + (1 << k)] = places[near] + stride;
+        shares[near + (1 << k)] = shares[near] * (s - cell);
+        shares[near] *= 1 - (s - cell);
       }
-      const double* values = &table[(node * states + party.states[i]) * result.columns];
-      for (Index c = 0; c < result.columns; ++c) result(i, c) += share * values[c];
+      stride *= axis.cells + 1;
+    }
+    for (Index c = columns.begin; c < columns.end; ++c) {
+      double sum = 0;
+      for (int k = 0; k < 1 << Dimension; ++k) sum += shares[k] * table[places[k] + c];
+      result(i, c) = sum;
     }
   }
+}
+
+void Chart::look_up(std::span<const double> table, Range columns, const Party& party,
+                    MatrixView result) const {
+  const auto own = std::array{&Chart::interpolate<1>, &Chart::interpolate<2>,
+                              &Chart::interpolate<3>}[lattice_.size() - 1];
+  (this->*own)(table, result.columns, columns, party, result);
 }
 
 Matrix Chart::read_directly(std::span<const Expr> rows, double time, const Party& party) const {
@@ -221,19 +234,27 @@ Matrix Chart::read_directly(std::span<const Expr> rows, double time, const Party
   return own;
 }
 
-Matrix Chart::read(double time, const Party& party) {
-  if (!charted()) return read_directly(rows_, time, party);
-  const Index last = std::max<Index>(std::ssize(knots_) - 2, 0);
-  const Index k =
-      std::clamp<Index>(std::ranges::upper_bound(knots_, time) - knots_.begin() - 1, 0, last);
-  if (!loaded_.contains(k) || (time_ && !loaded_.contains(k + 1))) load_knots(k);
-  const Index size = nodes_ * std::ssize(rows_);
-  std::span<const double> slice = std::span(table_).subspan((k - loaded_.begin) * size);
-  const double part = time_ ? (time - knots_[k]) / (knots_[k + 1] - knots_[k]) : 0;
-  Matrix result(party.positions.rows(), width_);
-  interpolate(slice, 1 - part, party, result);
-  if (time_) interpolate(slice.subspan(size), part, party, result);
-  return result;
+void Chart::read(double time, const Party& party, Matrix& result, bool drifts_only) {
+  if (!charted()) {
+    result = read_directly(rows_, time, party);
+    return;
+  }
+  if (result.rows() != party.positions.rows() || result.columns() != width_)
+    result = Matrix(party.positions.rows(), width_);
+  if (!time_ && table_.empty()) load_knots(0);
+  if (time_ && std::exchange(slice_time_, time) != time) {
+    const Index k = std::clamp<Index>(std::ranges::upper_bound(knots_, time) - knots_.begin() - 1,
+                                      0, std::ssize(knots_) - 2);
+    if (!loaded_.contains(k) || !loaded_.contains(k + 1)) load_knots(k);
+    slice_.resize(nodes_ * rows_.size());
+    const double* before = &table_[(k - loaded_.begin) * slice_.size()];
+    const double* after = before + slice_.size();
+    const double part = (time - knots_[k]) / (knots_[k + 1] - knots_[k]);
+    for (std::size_t i = 0; i < slice_.size(); ++i)
+      slice_[i] = before[i] + part * (after[i] - before[i]);
+  }
+  look_up(time_ ? slice_ : table_, drifts_only ? Range{drift(0), viscosity(0)} : Range{0, width_},
+          party, result);
 }
 
 std::vector<double> Chart::terminal_costs(const Party& party) {
@@ -245,7 +266,7 @@ std::vector<double> Chart::terminal_costs(const Party& party) {
       rows.push_back(crowd.game.value().player.terminal_cost);
     const double end = form_.domain[*time_].high;
     if (charted()) {
-      interpolate(tabulate(rows, {end}, solution_), 1, party, result);
+      look_up(tabulate(rows, {end}, solution_), {0, 1}, party, result);
     } else {
       result = read_directly(rows, end, party);
     }

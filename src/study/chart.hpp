@@ -20,7 +20,8 @@ class Chart {
   enum Column : std::uint8_t {
     cost,
     discount,
-    margin,
+    margin,  ///< What stopping costs beyond going on.
+    density,
     last_cost,
     exit_distance,
     wall_distance,
@@ -36,7 +37,7 @@ class Chart {
   [[nodiscard]] Index rate(Index next) const { return motion + 2 * std::ssize(space_) + next; }
 
   /// Collective. A row for each player. Successive calls should go forward in time.
-  [[nodiscard]] Matrix read(double time, const Party& party);
+  void read(double time, const Party& party, Matrix& result, bool drifts_only = false);
   /// Collective. What each pays at the end of time.
   [[nodiscard]] std::vector<double> terminal_costs(const Party& party);
 
@@ -56,8 +57,11 @@ class Chart {
   void load_knots(Index first);
   [[nodiscard]] Matrix read_directly(std::span<const Expr> rows, double time,
                                      const Party& party) const;
-  /// Adds `weight` times the values of a table at one time.
-  void interpolate(std::span<const double> table, double weight, const Party& party,
+  /// Sets some columns from a table of one time.
+  void look_up(std::span<const double> table, Range columns, const Party& party,
+               MatrixView result) const;
+  template <int Dimension>
+  void interpolate(std::span<const double> table, Index width, Range columns, const Party& party,
                    MatrixView result) const;
   [[nodiscard]] std::vector<double> cumulative_masses() const;
   [[nodiscard]] Party draw_by_chains(std::span<const std::uint64_t> streams) const;
@@ -76,7 +80,9 @@ class Chart {
   std::vector<std::pair<Index, Point>> stand_ins_;
   std::vector<double> knots_;  ///< In time.
   Range loaded_;
-  std::vector<double> table_;
+  std::vector<double> table_;  ///< At those knots.
+  double slice_time_ = NAN;
+  std::vector<double> slice_;
 };
 
 }  // namespace throng

@@ -9,6 +9,7 @@
 #include "chart.hpp"
 #include "enclosure.hpp"
 #include "throng/base/random.hpp"
+#include "throng/shape/shape.hpp"
 
 namespace throng {
 namespace {
@@ -48,7 +49,9 @@ std::vector<std::uint64_t> streams_of(std::uint64_t seed, Range players, Draw pu
 struct Schedule {
   double start = 0, step = 0;
   int steps = 0, between_records = 1;
-  double stopping_margin = 0;
+  /// Players stop where it costs no more than this beyond going on, and the crowd is no denser than
+  /// this: where both are worth nothing, as far from an option's strike, they stay.
+  double stopping_margin = 0, vacuum = 0;
 };
 
 /// Some players, from the start to the end of their game.
@@ -73,7 +76,7 @@ class Walk {
 
   /// Collective.
   Matrix run(const Comm& comm) && {
-    now_ = chart_.read(schedule_.start, party_);
+    chart_.read(schedule_.start, party_, now_);
     for (int n = 0;; ++n) {
       const double time = schedule_.start + n * schedule_.step;
       if (n > 0) switch_states(time, n == schedule_.steps ? 0.5 : 1);
@@ -126,30 +129,28 @@ class Walk {
   }
 
   void drop_gone() {
-    const Index kept = std::ranges::count(players_, false, &Player::gone);
-    if (kept == count()) return;
-    const auto without_gone = [&](const Matrix& all) {
-      Matrix some(kept, all.columns());
-      for (Index c = 0; c < all.columns(); ++c) {
-        for (Index i = 0, k = 0; i < all.rows(); ++i) {
-          if (!players_[i].gone) some(k++, c) = all(i, c);
-        }
+    Index kept = count();
+    for (Index i = kept - 1; i >= 0; --i) {  // The last one takes the place.
+      if (!players_[i].gone) continue;
+      players_[i] = players_[--kept];
+      party_.states[i] = party_.states[kept];
+      for (Matrix* rows : {&party_.positions, &now_}) {
+        for (Index c = 0; c < rows->columns(); ++c) (*rows)(i, c) = (*rows)(kept, c);
       }
-      return some;
-    };
-    party_.positions = without_gone(party_.positions);
-    now_ = without_gone(now_);
-    for (Index i = 0, k = 0; i < count(); ++i) {
-      if (!players_[i].gone) party_.states[k++] = party_.states[i];
     }
+    if (kept == count()) return;
+    for (Matrix* rows : {&party_.positions, &now_})
+      *rows = Matrix(rows->view().row_block({0, kept}));
     party_.states.resize(kept);
-    std::erase_if(players_, [](const Player& player) { return player.gone; });
+    players_.resize(kept);
   }
 
   void stop(double time) {
     if (!form_.populations[0].game.value().player.stopping_cost) return;
     for (Index i = 0; i < count(); ++i) {
-      if (now_(i, Chart::margin) > schedule_.stopping_margin) continue;
+      if (now_(i, Chart::margin) > schedule_.stopping_margin ||
+          now_(i, Chart::density) > schedule_.vacuum)
+        continue;
       players_[i].cost += players_[i].weight * now_(i, Chart::last_cost);
       players_[i].gone = true;
       record(i, time);
@@ -183,7 +184,8 @@ class Walk {
       some.states.push_back(party_.states[switched[k]]);
       for (const int a : chart_.space()) some.positions(k, a) = party_.positions(switched[k], a);
     }
-    const Matrix fresh = chart_.read(time, some);
+    Matrix fresh;
+    chart_.read(time, some, fresh);
     for (Index k = 0; k < fresh.rows(); ++k) {
       for (Index c = 0; c < fresh.columns(); ++c) now_(switched[k], c) = fresh(k, c);
     }
@@ -221,7 +223,8 @@ class Walk {
       }
       (void)enclosure_.confine(stride);
     });
-    Matrix ahead = chart_.read(time + dt, next);
+    Matrix& ahead = ahead_;
+    chart_.read(time + dt, next, ahead, true);
     std::vector<std::optional<double>> taken(count());
     for_each_stride(next.positions, [&](Index i, const Enclosure::Stride& stride) {
       for (Index d = 0; d < dimension; ++d)
@@ -229,7 +232,7 @@ class Walk {
                        (now_(i, chart_.drift(d)) + ahead(i, chart_.drift(d))) * dt / 2;
       taken[i] = enclosure_.confine(stride);
     });
-    ahead = chart_.read(time + dt, next);
+    chart_.read(time + dt, next, ahead);
     if (!form_.populations[0].exits.empty()) {
       for_each_stride(next.positions, [&](Index i, const Enclosure::Stride& stride) {
         if (!taken[i] &&
@@ -251,7 +254,7 @@ class Walk {
       player.gone = taken[i].has_value();
       if (player.gone) record(i, time + span);
     }
-    now_ = std::move(ahead);
+    std::swap(now_, ahead);
     drop_gone();
   }
 
@@ -279,7 +282,7 @@ class Walk {
   /// Those who are still in the game, and what each meets where it stands.
   Party party_;
   std::vector<Player> players_;
-  Matrix now_;
+  Matrix now_, ahead_;
   std::vector<std::vector<double>> records_;  ///< By player.
 };
 
@@ -301,6 +304,15 @@ double turnover(const Problem& form, const Solution& solution) {
   return std::max(sums[0] / sums[1], 0.0);
 }
 
+/// The width of the smallest door of a shape; infinite if there is none.
+double narrowest_exit(const Problem& form) {
+  double least = HUGE_VAL;
+  for (const Face& exit : form.domain.shape ? form.populations[0].exits : std::vector<Face>())
+    least = std::min(
+        least, std::pow(form.geometry->measure(exit), 1.0 / (form.domain.shape->dimension() - 1)));
+  return least;
+}
+
 /// Collective. From a few players of the first crowd, the same on any number of ranks.
 Schedule plan_steps(const Problem& form, const Solution& solution, Chart& chart, double error,
                     const SimulationPlan& plan, int times) {
@@ -308,7 +320,9 @@ Schedule plan_steps(const Problem& form, const Solution& solution, Chart& chart,
   const std::optional<int> time = form.domain.time_axis();
   Schedule schedule{time ? form.domain[*time].low : 0};
   const Party party = chart.draw(streams_of(0, comm.share(scouts), Draw::start));
-  const Matrix seen = comm.gather(chart.read(schedule.start, party));
+  Matrix seen;
+  chart.read(schedule.start, party, seen);
+  seen = comm.gather(seen);
   const auto typical = [&](Index column) {
     const std::span<const double> values = seen.column(column);
     return std::sqrt(std::inner_product(values.begin(), values.end(), values.begin(), 0.0) /
@@ -326,7 +340,8 @@ Schedule plan_steps(const Problem& form, const Solution& solution, Chart& chart,
   }
   double pace = typical(Chart::discount) / switch_chance;
   for (Index d = 0; d < std::ssize(chart.space()); ++d) {
-    const double length = form.domain[chart.space()[d]].length();
+    const double length =
+        std::min(form.domain[chart.space()[d]].length(), 2 * narrowest_exit(form));
     pace = std::max({pace, typical(chart.drift(d)) / (drift_stride * length),
                      2 * typical(chart.viscosity(d)) / std::pow(noise_stride * length, 2)});
   }
@@ -339,6 +354,7 @@ Schedule plan_steps(const Problem& form, const Solution& solution, Chart& chart,
   schedule.step = horizon / schedule.steps;
   schedule.stopping_margin = stopping_doubt * std::clamp(error, 1e-9, 1e-3) *
                              std::max(typical(Chart::last_cost), typical(Chart::margin));
+  schedule.vacuum = std::clamp(error, 1e-6, 1e-3) * typical(Chart::density);
   return schedule;
 }
 
