@@ -6,6 +6,7 @@ option(THRONG_NATIVE "Use every vector instruction of the building machine" ON)
 option(THRONG_WERROR "Treat warnings as errors" OFF)
 option(THRONG_UNITY "Compile each folder in a few batches, which is three times as fast" ON)
 option(THRONG_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(THRONG_PYTHON_MODULE "Build the solver of the Python package" ${PROJECT_IS_TOP_LEVEL})
 option(THRONG_INSTALL "Add the rules for cmake --install and CPack" ${PROJECT_IS_TOP_LEVEL})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)

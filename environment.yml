@@ -24,6 +24,8 @@ dependencies:
   - nanoflann
   - gtest
   - python
+  - pybind11
+  - mpi4py
   - numpy
   - scipy
   - h5py

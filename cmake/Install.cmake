@@ -12,7 +12,7 @@ install(TARGETS throng_library EXPORT Throng INCLUDES DESTINATION ${CMAKE_INSTAL
 # Only these two headers are a promise.
 install(FILES include/throng/throng.hpp DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/throng)
 install(FILES include/throng/base/error.hpp DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/throng/base)
-install(DIRECTORY src/plot/ DESTINATION ${CMAKE_INSTALL_DATADIR}/throng/python
+install(DIRECTORY src/python/ DESTINATION ${CMAKE_INSTALL_DATADIR}/throng/python
         FILES_MATCHING PATTERN "*.py" PATTERN __pycache__ EXCLUDE PATTERN .mypy_cache EXCLUDE)
 install(DIRECTORY input jobs DESTINATION ${CMAKE_INSTALL_DATADIR}/throng USE_SOURCE_PERMISSIONS
         PATTERN __pycache__ EXCLUDE)

@@ -30,7 +30,12 @@ set_property(SOURCE io/build.cpp PROPERTY COMPILE_DEFINITIONS
   THRONG_BUILD="$<CONFIG>, ${kind}, ${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
 
 # The library that others link: include/throng/throng.hpp, with every layer inside it.
-add_library(throng_library SHARED library/throng.cpp)
+file(GLOB sources CONFIGURE_DEPENDS library/*.cpp)
+add_library(throng_interface OBJECT ${sources})
+target_link_libraries(throng_interface PUBLIC throng_io)
+set_target_properties(throng_interface PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
+throng_unity(throng_interface)
+add_library(throng_library SHARED $<TARGET_OBJECTS:throng_interface>)
 add_library(Throng::throng ALIAS throng_library)
 target_link_libraries(throng_library PUBLIC MPI::MPI_CXX PRIVATE throng_io)
 target_include_directories(throng_library PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
@@ -39,7 +44,7 @@ set_target_properties(throng_library PROPERTIES OUTPUT_NAME throng EXPORT_NAME t
                       VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 set(exports ${CMAKE_CURRENT_SOURCE_DIR}/library/exports.map)
 target_link_options(throng_library PRIVATE LINKER:--version-script=${exports})
-set_target_properties(throng_library PROPERTIES LINK_DEPENDS ${exports} VISIBILITY_INLINES_HIDDEN ON)
+set_target_properties(throng_library PROPERTIES LINK_DEPENDS ${exports})
 
 file(GLOB sources CONFIGURE_DEPENDS app/*.cpp)
 add_executable(throng ${sources})
@@ -47,9 +52,10 @@ target_link_libraries(throng PRIVATE throng_io Threads::Threads)
 throng_unity(throng)
 set_target_properties(throng PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
-# `throng plot` runs src/plot, which it finds beside itself or else by the installed layout.
 include(${PROJECT_SOURCE_DIR}/cmake/Python.cmake)
-file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/plot ${PROJECT_BINARY_DIR}/python SYMBOLIC)
+add_subdirectory(python)
+
+# `throng plot` runs the package, which it finds beside itself or else by the installed layout.
 file(RELATIVE_PATH python_folder ${CMAKE_INSTALL_FULL_BINDIR}
      ${CMAKE_INSTALL_FULL_DATADIR}/throng/python)
 set_property(SOURCE app/plot.cpp PROPERTY COMPILE_DEFINITIONS

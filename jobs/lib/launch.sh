@@ -149,6 +149,7 @@ has_solution() { (($1 == 0 || $1 == 3)); }
 
 # draw PROGRAM FOLDER: never fails, since the solve has not.
 draw() {
-  [[ ${THRONG_PLOT:-1} != 0 && -z $stop_signal && -f $2/solution.h5 ]] || return 0
+  [[ ${THRONG_PLOT:-1} != 0 && -z $stop_signal ]] || return 0
+  [[ -f $2/solution.h5 || -f $2/sweep.csv || -f $2/equilibria.csv ]] || return 0
   "$1" plot -- "$2" || echo "warning: the result is whole, but it could not be drawn" >&2
 }

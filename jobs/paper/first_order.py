@@ -1,7 +1,7 @@
 """Table 1 and Figure 1: the first-order game on the circle, whose solution is explicit."""
 
 import numpy as np
-from throng_plot.style import COLOURS, new_figure, save
+from throng.plot.style import COLOURS, new_figure, save
 
 from .panels import DPI, draw_loss
 from .report import largest, short, table

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
-from throng_plot.panels import add_colour_bar, draw_map
-from throng_plot.result import Axis, Samples
+from throng.plot.panels import add_colour_bar, draw_map
+from throng.plot.result import Axis, Samples
 
 from .runs import Array, Solved
 

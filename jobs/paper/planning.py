@@ -1,7 +1,7 @@
 """Figure 4: the planning problem."""
 
 import numpy as np
-from throng_plot.style import new_figure, save
+from throng.plot.style import new_figure, save
 
 from .panels import DPI, draw_loss, draw_plane
 from .report import largest, short, table

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from throng_plot.style import new_figure, save
+from throng.plot.style import new_figure, save
 
 from .panels import DPI, draw_loss, draw_plane
 from .report import largest, short, table

@@ -40,14 +40,6 @@ Failure current_failure() {
   }
 }
 
-/// The rank that a launcher has given this process, which is known before MPI starts.
-std::optional<std::string> launched_rank() {
-  for (const char* name : {"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"}) {
-    if (const char* rank = std::getenv(name)) return rank;
-  }
-  return std::nullopt;
-}
-
 bool launched_first() { return launched_rank().value_or("0") == "0"; }
 
 /// If every rank failed, they meet at a barrier and leave in order. If only some did, the rest are
@@ -87,9 +79,6 @@ void keep_freed_memory() {
 
 int run_on_ranks(const Arguments& arguments) {
   keep_freed_memory();
-  // Without mpirun, Open MPI would start a daemon that only spawning needs, and seek a network.
-  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-  if (!launched_rank()) setenv("OMPI_MCA_pml", "ob1", 0);
   const Runtime runtime(arguments.petsc);
   const Comm world;
   const Comm meeting = world.split(0);

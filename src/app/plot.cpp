@@ -11,13 +11,13 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// The folder that holds throng_plot: beside the program in a build tree, or where it is installed.
+/// The folder that holds the package: beside the program in a build tree, or where it is installed.
 std::string package_folder() {
   const fs::path here = fs::read_symlink("/proc/self/exe").parent_path();
   for (const fs::path& folder : {here / "python", here / THRONG_PYTHON_FOLDER}) {
-    if (fs::is_directory(folder / "throng_plot")) return folder.lexically_normal();
+    if (fs::is_directory(folder / "throng" / "plot")) return folder.lexically_normal();
   }
-  throw MachineError("the package throng_plot is missing from " +
+  throw MachineError("the Python package throng is missing from " +
                      (here / THRONG_PYTHON_FOLDER).lexically_normal().string());
 }
 
@@ -33,7 +33,7 @@ void plot_command(std::span<const std::string> words) {
   setenv("PYTHONSAFEPATH", "1", 1);           // Import nothing from the user's folder,
   setenv("PYTHONDONTWRITEBYTECODE", "1", 1);  // and leave nothing in ours.
 
-  std::vector<std::string> command{python, "-m", "throng_plot"};
+  std::vector<std::string> command{python, "-m", "throng.plot"};
   command.insert(command.end(), words.begin() + 1, words.end());
   std::vector<char*> pointers;
   pointers.reserve(command.size() + 1);

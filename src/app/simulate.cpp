@@ -39,7 +39,8 @@ SimulationPlan read_plan(const Arguments& arguments) {
 int simulate_command(const Comm& comm, const Arguments& arguments) {
   const SimulationPlan plan = read_plan(arguments);
   const std::string path = solution_path(comm, arguments.file);
-  const StoredSolution stored = read_solution(comm, path, true);
+  StoredSolution stored = read_solution(comm, path);
+  restate(comm, path, stored);
   std::string header = join(path_columns(*stored.form), ",") + "\n";
   const auto print = [&](const Matrix& rows) {
     if (!header.empty() && stored.status != status_name(Status::converged))

@@ -128,6 +128,12 @@ PointLayout::PointLayout(const Problem& problem)
   }
 }
 
+int state_index(const StateAxis& axis, double value) {
+  if (const std::optional<int> index = axis.find(value)) return *index;
+  throw InputError(fmt::format("{} is never {}; its values are {}", axis.name, value,
+                               fmt::join(axis.values, ", ")));
+}
+
 int PointLayout::place(std::span<const double> point, MatrixView result) const {
   std::array<double, max_axes> own{};
   for (std::size_t a = 0; a < columns_.size(); ++a) own[a] = point[columns_[a]];
@@ -135,11 +141,7 @@ int PointLayout::place(std::span<const double> point, MatrixView result) const {
   int state = 0;
   for (int a = 0; a < std::ssize(problem_.states.axes); ++a) {
     const StateAxis& axis = problem_.states.axes[a];
-    const std::optional<int> index = axis.find(point[axis.position]);
-    if (!index)
-      throw InputError(fmt::format("{} is never {}; its values are {}", axis.name,
-                                   point[axis.position], fmt::join(axis.values, ", ")));
-    state += *index * problem_.states.stride(a);
+    state += state_index(axis, point[axis.position]) * problem_.states.stride(a);
   }
   return state;
 }

@@ -134,25 +134,6 @@ std::shared_ptr<const Problem> plain_form(Domain window, const Solution& solutio
   return problem;
 }
 
-std::shared_ptr<const Problem> stated_form(const Comm& comm, const std::string& path,
-                                           Statement statement, StoredSolution& stored,
-                                           const std::string& group) {
-  comm.agree([&] {
-    for (const Datum& datum : statement.data)
-      stored.data[datum.line.name] = read_stored_datum(
-          ArchiveReader(Comm(MPI_COMM_SELF), path, "solution"), group + "/data_" + datum.line.name);
-    attach_data(stored.data, statement);
-  });
-  const auto model = std::make_shared<const Model>(build_model(statement, comm));
-  const Problem& form = form_of(model->problem, stored.solution);
-  if (!std::ranges::equal(form.fields, stored.solution.fields, {}, &Unknown::name,
-                          &Solution::NamedField::name) ||
-      form.constants.size() != stored.solution.constants.size() ||
-      form.domain.size() != stored.solution.domain.size())
-    throw InputError({path}, "the file is damaged: its fields are not those of its deck");
-  return {model, &form};
-}
-
 }  // namespace
 
 Index least_solution_bytes(const Task& task) {
@@ -248,12 +229,26 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
   return sampled;
 }
 
+void restate(const Comm& comm, const std::string& path, StoredSolution& stored) {
+  if (stored.form && stored.form->geometry) return;
+  Statement statement = parse_deck(stored.deck, path).statement;
+  comm.agree([&] { attach_data(stored.data, statement); });
+  const auto model = std::make_shared<const Model>(build_model(statement, comm));
+  const Problem& form = form_of(model->problem, stored.solution);
+  if (!std::ranges::equal(form.fields, stored.solution.fields, {}, &Unknown::name,
+                          &Solution::NamedField::name) ||
+      form.constants.size() != stored.solution.constants.size() ||
+      form.domain.size() != stored.solution.domain.size())
+    throw InputError({path}, "the file is damaged: its fields are not those of its deck");
+  stored.form = {model, &form};
+}
+
 std::string solution_path(const Comm& comm, const std::string& path) {
   std::error_code ignored;
   return comm.any(std::filesystem::is_directory(path, ignored)) ? path + "/" + solution_name : path;
 }
 
-StoredSolution read_solution(const Comm& comm, const std::string& path, bool stated) {
+StoredSolution read_solution(const Comm& comm, const std::string& path) {
   const ArchiveReader file(comm, path, "solution");
   const std::string model = file.text("/", "model_group");
   StoredSolution stored{file.solution(model), nullptr, file.text("/", "status"),
@@ -264,19 +259,33 @@ StoredSolution read_solution(const Comm& comm, const std::string& path, bool sta
   if (window.size() != stored.solution.domain.size()) {
     throw InputError({path}, "the file is damaged: its two domains differ");
   }
-  const bool formulas = file.has(model + "/report");
-  if (!formulas && !stated) {
+  if (!file.has(model + "/report")) {
     stored.form = plain_form(std::move(window), stored.solution);
     return stored;
   }
-  stored.form = stated_form(comm, path, parse_deck(stored.deck, path).statement, stored, model);
-  const Record numbers = formulas ? file.record(model + "/report") : Record();
+  comm.agree([&] {
+    for (const Datum& datum : parse_deck(stored.deck, path).statement.data)
+      stored.data[datum.line.name] = read_stored_datum(
+          ArchiveReader(Comm(MPI_COMM_SELF), path, "solution"), model + "/data_" + datum.line.name);
+  });
+  restate(comm, path, stored);
+  const Record numbers = file.record(model + "/report");
   for (const Output& report : stored.form->reports) {
     const auto found = numbers.arrays.find(report.name);
     if (found != numbers.arrays.end() && found->second.values.size() == 2)
       stored.report.push_back({report.name, found->second.values[0], found->second.values[1]});
   }
   return stored;
+}
+
+std::vector<Output> StoredSolution::drifts() const {
+  const Contents contents(*form);
+  std::vector<Output> all;
+  for (const Dataset& dataset : contents.sampled) {
+    if (std::ranges::count(contents.drifts, dataset.path) > 0)
+      all.push_back({dataset.path, dataset.output.values});
+  }
+  return all;
 }
 
 std::vector<Output> StoredSolution::columns() const {

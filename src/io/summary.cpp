@@ -79,6 +79,16 @@ std::vector<std::pair<std::string, double>> game_diagnostics(const Diagnostics& 
   return found;
 }
 
+std::vector<std::pair<std::string, double>> all_diagnostics(const Diagnostics& diagnostics) {
+  std::vector<std::pair<std::string, double>> found = game_diagnostics(diagnostics);
+  for (const auto& [name, value] : {std::pair("layer_error", diagnostics.layer_error),
+                                    {"cost", diagnostics.cost},
+                                    {"exploitability", diagnostics.exploitability}}) {
+    if (value) found.emplace_back(name, *value);
+  }
+  return found;
+}
+
 std::vector<std::string> all_notes(const Task& task, const Outcome& outcome) {
   std::vector<std::string> notes = task.model.problem.warnings;
   for (const std::string& note : outcome.notes) {
@@ -122,16 +132,11 @@ std::string summary_text(const Task& task, const Outcome& outcome, const Measure
   json["error_estimates"] = outcome.error_estimates;
   json["errors"] = measures.errors;
   json["diagnostics"]["residuals"] = outcome.diagnostics.residuals;
-  for (const auto& [name, value] : game_diagnostics(outcome.diagnostics)) {
+  for (const auto& [name, value] : all_diagnostics(outcome.diagnostics)) {
     json["diagnostics"][name] = value;
   }
   for (const Diagnostics::Exit& exit : outcome.diagnostics.exits)
     json["diagnostics"]["mass_exited_by_face"][exit.face] = exit.mass(HUGE_VAL);
-  for (const auto& [name, value] : {std::pair("layer_error", outcome.diagnostics.layer_error),
-                                    {"cost", outcome.diagnostics.cost},
-                                    {"exploitability", outcome.diagnostics.exploitability}}) {
-    if (value) json["diagnostics"][name] = *value;
-  }
   json["flags"] = outcome.flags;
   json["notes"] = all_notes(task, outcome);
   for (const Setting& choice : settings_of(outcome.choices)) {

@@ -37,11 +37,25 @@ void limit_threads() {
 
 }  // namespace
 
+std::optional<std::string> launched_rank() {
+  for (const char* name : {"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"}) {
+    if (const char* rank = std::getenv(name)) return rank;
+  }
+  return std::nullopt;
+}
+
 Runtime::Runtime(std::vector<std::string> petsc_arguments)
     : arguments_(std::move(petsc_arguments)) {
   PetscBool running = PETSC_FALSE;
   PetscInitialized(&running);
   if (running == PETSC_TRUE) return;
+  int started = 0;
+  MPI_Initialized(&started);
+  if (started == 0 && !launched_rank()) {
+    // Without mpirun, Open MPI would start a daemon that only spawning needs, and seek a network.
+    setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+    setenv("OMPI_MCA_pml", "ob1", 0);
+  }
   arguments_.insert(arguments_.begin(), {"throng", "-no_signal_handler"});
   for (std::string& argument : arguments_) pointers_.push_back(argument.data());
   pointers_.push_back(nullptr);

@@ -6,7 +6,7 @@ import subprocess
 import unittest
 
 PUBLIC = re.compile(
-    r"throng::(Environment|Input|Result|Run|InputError)::~?\w+(\[abi:\w+\])?\(.*"
+    r"throng::(Environment|Input|Result|Run|RunSet|InputError)::~?\w+(\[abi:\w+\])?\(.*"
     r"|typeinfo for throng::(Error|InputError|MachineError|Divergence)"
 )
 

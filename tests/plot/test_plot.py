@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from throng_plot.fields import draw_fields, draw_marginals, draw_residuals, draw_series
-from throng_plot.history import draw_history
-from throng_plot.panels import DOOR, SOLID
-from throng_plot.result import read_result
+from throng.plot.fields import draw_fields, draw_marginals, draw_residuals, draw_series
+from throng.plot.history import draw_history
+from throng.plot.panels import DOOR, SOLID
+from throng.plot.result import read_result
 
 THRONG = sys.argv.pop(1)
 SCRATCH = tempfile.TemporaryDirectory()

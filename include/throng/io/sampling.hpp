@@ -44,6 +44,9 @@ double place(const Axis& axis, double coordinate);
 /// The same for a point, which must also lie in the shape. `result` has one row.
 void place(const Domain& domain, std::span<const double> point, MatrixView result);
 
+/// Which of its values this is. Throws InputError if it is none.
+int state_index(const StateAxis& axis, double value);
+
 /// A point as users give it: along the domain's axes and those of states, in the deck's order.
 class PointLayout {
  public:
@@ -51,6 +54,8 @@ class PointLayout {
   explicit PointLayout(const Problem& problem);
 
   [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
+  /// For each axis of the domain, its place among those.
+  [[nodiscard]] const std::vector<int>& columns() const { return columns_; }
   /// As place(), and returns the point's state.
   int place(std::span<const double> point, MatrixView result) const;
 

@@ -45,11 +45,16 @@ struct StoredSolution {
 
   /// The outputs, and then the reports that are not numbers.
   [[nodiscard]] std::vector<Output> columns() const;
+  /// Those of a game, under their names in the file.
+  [[nodiscard]] std::vector<Output> drifts() const;
 };
 
 /// Collective. Throws InputError if the file is damaged, foreign or of a newer version.
-/// Unless `stated`, a solution of plain fields gets a form that has nothing else.
-StoredSolution read_solution(const Comm& comm, const std::string& path, bool stated = false);
+StoredSolution read_solution(const Comm& comm, const std::string& path);
+
+/// Collective. A solution of plain fields is read with a form that has nothing else. This gives it
+/// the whole form of its deck. `path` is for messages.
+void restate(const Comm& comm, const std::string& path, StoredSolution& stored);
 
 /// Collective. The solution file that a path names, by itself or by its folder.
 std::string solution_path(const Comm& comm, const std::string& path);

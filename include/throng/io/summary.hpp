@@ -26,6 +26,9 @@ Measures measure_machine(const Comm& comm);
 /// The diagnostics that apply, by name.
 std::vector<std::pair<std::string, double>> game_diagnostics(const Diagnostics& diagnostics);
 
+/// Those, and the others that are one number.
+std::vector<std::pair<std::string, double>> all_diagnostics(const Diagnostics& diagnostics);
+
 /// The problem's warnings, then the solve's notes, each once.
 std::vector<std::string> all_notes(const Task& task, const Outcome& outcome);
 

@@ -1,10 +1,14 @@
 /// Starts and stops MPI and PETSc, unless the program around Throng already has.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
 namespace throng {
+
+/// The rank that a launcher has given this process, which is known before MPI starts.
+std::optional<std::string> launched_rank();
 
 class Runtime {
  public:

@@ -101,9 +101,10 @@ class Result:
     tolerance: float
     series: list[Samples] = field(default_factory=list)  # Prices and reports over time.
     atoms: list[Atom] = field(default_factory=list)
+    paths: Mapping[str, Array] = field(default_factory=dict)  # The columns of a simulation.
 
 
-def read_result(path: Path) -> Result:
+def read_result(path: Path, paths: Mapping[str, Array] | None = None) -> Result:
     """`path` is a result folder, or the solution file in it."""
     file = solution_path(path)
     try:
@@ -112,7 +113,7 @@ def read_result(path: Path) -> Result:
                 raise BadResult(f"{file}: this is not a solution file of Throng")
             if text(root, "format_version") not in ("1", "2"):
                 raise BadResult(f"{file}: another version of Throng wrote this; draw it with that")
-            result = Reader(root).result()
+            result = replace(Reader(root).result(), paths=paths or {})
             return without_vacuum(result) if result.drifts and has_vacuum(root) else result
     except PermissionError as error:
         raise BadResult(f"{file}: there is no permission to read it") from error

@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from .animation import save_animation
 from .fields import draw_fields, draw_marginals, draw_residuals, draw_series
 from .history import draw_history
+from .paths import draw_paths
 from .result import Result
-from .style import save
+from .style import own_style, save
 
 FIGURES = {
     "fields": draw_fields,
@@ -14,15 +17,22 @@ FIGURES = {
     "marginals": draw_marginals,
     "residual": draw_residuals,
     "history": draw_history,
+    "paths": draw_paths,
 }
+
+
+def draw(name: str, result: Result) -> Figure | None:
+    """For a program that has pictures of its own."""
+    with own_style():
+        return FIGURES[name](result)
 
 
 def save_pictures(result: Result, folder: Path, suffix: str, dpi: int) -> list[Path]:
     """Also removes those pictures of an earlier result that this one does not have."""
     written = []
-    for name, draw in FIGURES.items():
+    for name, drawing in FIGURES.items():
         path = folder / f"{name}.{suffix}"
-        if figure := draw(result):
+        if figure := drawing(result):
             save(figure, path, dpi)
             written.append(path)
         else:

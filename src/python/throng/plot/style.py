@@ -1,5 +1,6 @@
 """The look that all pictures share, and how they reach the disk."""
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,6 +39,21 @@ STYLE = {
 }
 
 
+class Picture(Figure):  # type: ignore[misc]
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, whether or not pyplot has been imported."""
+        with io.BytesIO() as file:
+            self.savefig(file, format="png", dpi=110)
+            return file.getvalue()
+
+
+@contextmanager
+def own_style() -> Iterator[None]:
+    """Gives the caller's settings of Matplotlib back, once a figure has been made."""
+    with matplotlib.rc_context():
+        yield
+
+
 def plain(words: str) -> str:
     """Keeps Matplotlib from reading a user's words as mathematics."""
     return words.replace("$", r"\$")
@@ -54,7 +70,7 @@ def new_figure(
     matplotlib.rcdefaults()
     matplotlib.rcParams.update(STYLE)
     width = max(size[0] * columns, 5.2)
-    figure = Figure((width, size[1] * rows + 0.3 * bool(title)), dpi=150, constrained_layout=True)
+    figure = Picture((width, size[1] * rows + 0.3 * bool(title)), dpi=150, constrained_layout=True)
     FigureCanvasAgg(figure)
     if title:
         figure.suptitle(plain(title), color=GREY, wrap=True)
