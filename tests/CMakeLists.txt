@@ -29,7 +29,7 @@ function(throng_python_test name module)
   endif()
   set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "OK \\(skipped")
   set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT
-    PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}:${PROJECT_SOURCE_DIR}/tests/program
+    PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}:${PROJECT_SOURCE_DIR}/tests/program:${PROJECT_BINARY_DIR}/python
     THRONG_PROGRAM=$<TARGET_FILE:throng> THRONG_MPIRUN=${MPIEXEC_EXECUTABLE})
 endfunction()
 

@@ -100,6 +100,15 @@ Solution stretched(Solution solution, const Domain& from, const Domain& to) {
   return solution;
 }
 
+Solution shifted(Solution solution, int axis, double amount) {
+  std::vector<BlendedField::Map> maps(solution.domain.size(), {1, 0});
+  maps[axis].shift = amount;
+  for (Solution::NamedField& named : solution.fields)
+    named.field =
+        std::make_shared<BlendedField>(std::vector<BlendedField::Term>{{1, named.field}}, maps);
+  return solution;
+}
+
 Solution matched(const Problem& problem, const Solution& earlier) {
   Solution start = guessed_solution(earlier.comm(), problem);
   start.guessed = false;

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "throng/scheme/blend.hpp"
+#include "throng/scheme/evaluation.hpp"
 
 namespace throng {
 namespace {
@@ -197,8 +197,12 @@ std::optional<double> Locator::root(std::span<const Node> nodes) const {
 Event Locator::kind(const Track& track, double place) const {
   constexpr double mirrored = 1e-2;
   if (reference_) return Event::branch;
-  const auto left = track.mix(mixture_at<Node>(nodes_, place - width_ / 4));
-  const auto right = track.mix(mixture_at<Node>(nodes_, place + width_ / 4));
+  const auto beside = [&](double side) {
+    const Mixture mixture = mixture_at<Node>(nodes_, place + side * width_ / 4);
+    return track.mix(value_of(mixture), mixture);
+  };
+  const std::optional<Station> left = beside(-1);
+  const std::optional<Station> right = beside(1);
   if (!left || !right || left->box != right->box) return Event::fold;
   const Portraitist& painter = track.painter();
   return painter.unlikeness(painter.sign(left->solution), painter.sign(right->solution), true) <
@@ -230,12 +234,20 @@ std::optional<Locator::Located> Locator::locate(const Track& track, double toler
     const Mixture best = mixture_at<Node>(nodes_, *place);
     const Mixture rough = mixture_at(fewer, root(fewer).value_or(centre_));
     const double scale = std::max(std::abs(value_of(best)), span());
-    const double error = std::max(std::abs(value_of(best) - value_of(rough)) / scale,
-                                  track.painter().apart(portrait_of(best), portrait_of(rough)));
+    // A branch may end in the solution 0, whose rounding has no size to be measured against.
+    const auto size = [&](const Portrait& portrait) {
+      return track.shop().comm.max(peak(portrait));
+    };
+    const bool vanishes =
+        size(portrait_of(best)) < tolerance * size(nodes_.back().station.portrait);
+    const Mixture nothing{{1, &before_}, {-1, &before_}};
+    const double error =
+        std::max(std::abs(value_of(best) - value_of(rough)) / scale,
+                 vanishes ? 0 : track.painter().apart(portrait_of(best), portrait_of(rough)));
     const bool inside = std::abs(*place - centre_) < width_;
     centre_ = *place;
     if (error <= tolerance || round == most_locating_rounds || (inside && width_ <= least_width)) {
-      std::optional<Station> station = track.mix(best);
+      std::optional<Station> station = track.mix(value_of(best), vanishes ? nothing : best);
       if (!station) return std::nullopt;
       return last_ =
                  Located{std::move(*station), error, last_ ? last_->event : kind(track, *place)};

@@ -8,13 +8,18 @@ namespace {
 /// Stations need only show the way, and start a solve.
 constexpr double station_tolerance = 1e-7;
 /// Newton's method that contracts so fast has found the solution nearest to its start; without a
-/// secant, it must do better.
+/// secant, it must do better, and keep the solution's shape unless the problem is as good as
+/// linear.
 constexpr double safe_contraction = 0.5;
 constexpr double blind_contraction = 0.25;
+constexpr double blind_move = 0.3;
+constexpr double linear_contraction = 1e-3;
 /// A correction beyond this part of the prediction may have crossed to another branch, unless it
 /// is slight.
 constexpr double sharpest_bend = 0.5;
 constexpr double slight_bend = 0.02;
+/// The cosine of the angle between a step and the branch on which it ends.
+constexpr double least_alignment = 0.85;
 /// Of the step before.
 constexpr double longest_step = 2;
 constexpr double shortest_step = 1e-3;
@@ -57,7 +62,10 @@ class Walker {
     stride_ = std::min(stride_, 1.0);
     auto reached =
         track_.settle(std::lerp(here().value, goal_, stride_), {{1, &here()}}, station_tolerance);
-    if (reached && reached->contraction <= blind_contraction)
+    if (reached &&
+        (reached->contraction <= linear_contraction ||
+         (reached->contraction <= blind_contraction &&
+          track_.painter().apart(here().portrait, reached->station.portrait) <= blind_move)))
       return accept(std::move(reached->station));
     stride_ /= 2;
     return false;
@@ -65,11 +73,17 @@ class Walker {
 
   [[nodiscard]] bool smooth(const Mixture& guess,
                             const std::optional<Track::Reached>& found) const {
-    if (!found || found->contraction > safe_contraction) return false;
+    if (!found || found->contraction > safe_contraction || found->alignment < least_alignment)
+      return false;
     const Portrait predicted = portrait_of(guess);
     const double bend = track_.painter().apart(predicted, found->station.portrait);
-    return bend < slight_bend ||
-           bend < sharpest_bend * track_.painter().apart(predicted, here().portrait);
+    if (bend < slight_bend) return true;
+    if (bend > sharpest_bend * track_.painter().apart(predicted, here().portrait)) return false;
+    if (found->rise != 0) return true;
+    // A branch that it has crossed to runs another way than the step went.
+    const Station& next = found->station;
+    const auto again = track_.cross({here(), next, weight_}, 1, {{1, &next}}, slight_bend);
+    return !again || again->alignment >= least_alignment;
   }
 
   bool advance() {

@@ -125,7 +125,11 @@ class Searcher {
     Checkpoint start{.current = candidate, .levels = save_levels(basis_)};
     if (!start.levels && bench_->exact())
       bench_->discretisation()->save(start.levels.emplace(Record{"levels"}), "first_");
-    Outcome outcome = study_.solve(member_, start, {true});
+    Outcome outcome;
+    try {
+      outcome = study_.solve(member_, start, {true});
+    } catch (const InputError&) {  // The model breaks down at this solution, and not at all others.
+    }
     if (usable(outcome) && outcome.error_estimate < least_confirmation &&
         &form_of(*member_.problem, outcome.solution.value()) == form_ &&
         !is_copy(painter().sign(outcome.solution.value()), outcome.error_estimate))
@@ -232,6 +236,17 @@ class Searcher {
           deflate_from(kicked(centre, sized, wave, size));
       }
     }
+    // The most symmetric solution is often near the mean of any other.
+    const Signature moments =
+        painter().sign(centre.guessed ? bench_->solution(bench_->start(centre)) : centre);
+    Problem flat = *form_;
+    for (int f = 0, shown = 0; f < std::ssize(flat.fields); ++f) {
+      Unknown& field = flat.fields[f];
+      if (!field.hidden) field.guess = moments(shown++, 0);
+      if (field.logarithmic) field.guess = log(field.guess);
+    }
+    for (const double part : {0.0, 0.5})
+      deflate_from(between(centre, guessed_solution(study_.shop.comm, flat), 1 - part));
     for (const double factor : magnifications) {
       if (found_.size() < most_solutions && !form_->has_game())
         deflate_from(blend({{factor, centre}}));

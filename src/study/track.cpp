@@ -15,6 +15,32 @@ constexpr double bordered_forcing = 1e-10;
 /// Below this, a step that no longer shrinks is rounding.
 constexpr double noisy_correction = 1e-8;
 
+/// Collective. Takes out of each change whatever only shifts the solution x along a symmetry. The
+/// Jacobian is singular that way, so a solve leaves an arbitrary amount of it.
+void keep_phase(Bench& bench, Vec x, std::initializer_list<Vec> changes) {
+  constexpr double slight_shift = 1e-4;  // Of the axis.
+  const Problem& problem = bench.problem();
+  const AxisSet free = problem.free_shifts();
+  std::vector<VecHandle> shifts;
+  for (int a = 0; a < problem.domain.size(); ++a) {
+    if ((free & only(a)) == 0) continue;
+    const Solution own = bench.solution(x);
+    const double amount = slight_shift * problem.domain[a].length();
+    VecHandle shift =
+        moved(bench.start(shifted(own, a, amount)), -1, bench.start(shifted(own, a, -amount)));
+    const auto take_out = [](Vec v, Vec unit) {
+      double overlap = 0;
+      THRONG_PETSC(VecDot(v, unit, &overlap));
+      THRONG_PETSC(VecAXPY(v, -overlap, unit));
+    };
+    for (const VecHandle& other : shifts) take_out(shift, other);
+    if (norm(shift) < std::pow(slight_shift, 3) * norm(x)) continue;  // It does not vary that way.
+    THRONG_PETSC(VecNormalize(shift, nullptr));
+    for (Vec change : changes) take_out(change, shift);
+    shifts.push_back(std::move(shift));
+  }
+}
+
 }  // namespace
 
 Track::Track(const Workshop& shop, Family& family, double value, const Outcome& outcome)
@@ -76,8 +102,7 @@ VecHandle Track::start(Bench& bench, double value, const Mixture& mixture) const
   return bench.start(parts.size() == 1 ? parts[0].solution : blend(std::move(parts)));
 }
 
-std::optional<Station> Track::mix(const Mixture& mixture) const {
-  const double value = value_of(mixture);
+std::optional<Station> Track::mix(double value, const Mixture& mixture) const {
   const std::unique_ptr<Bench> own = bench(value);
   if (!own) return std::nullopt;
   return station(value, own->solution(start(*own, value, mixture)));
@@ -107,14 +132,14 @@ std::optional<Track::Reached> Track::cross(const Ruler& ruler, double place, con
   std::unique_ptr<Bench> here = bench(value);
   if (!here || !here->exact() || !(length > 0)) return std::nullopt;
   VecHandle x = start(*here, value, guess);
-  const auto by_fields = [&](Vec state) {
-    return painter_.product(station(value, here->solution(state)).portrait, zero, one, zero,
-                            units) /
-           length;
-  };
-  const auto slope_along = [&](Vec v, double base) {
-    const double epsilon = norm(v) > 0 ? parameter_step * norm(x) / norm(v) : 1;
-    return (by_fields(moved(x, epsilon, v)) - base) / epsilon;
+  const auto draw = [&](Vec state) { return station(value, here->solution(state)).portrait; };
+  // What a change of the state adds to the ruler, and the square of its size.
+  const auto measure = [&](Vec v, const Portrait& base) {
+    const double epsilon =
+        norm(v) > 0 ? parameter_step * std::max(norm(x), norm(v) * delta) / norm(v) : 1;
+    const Portrait changed = draw(moved(x, epsilon, v));
+    return std::pair(painter_.product(changed, base, one, zero, units) / (epsilon * length),
+                     painter_.product(changed, base, changed, base, units) / (epsilon * epsilon));
   };
   // The residual's slope by the parameter comes from the bench before, unless that is too close.
   std::unique_ptr<Bench> beside = bench(value + delta);
@@ -130,10 +155,13 @@ std::optional<Track::Reached> Track::cross(const Ruler& ruler, double place, con
     const VecHandle y = here->step(x, bordered_forcing);
     if (!std::isfinite(norm(y))) break;
     const VecHandle z = here->solve(pull);  // The branch has the slope -z.
-    const double base = by_fields(x);
-    const double rise = by_value - slope_along(z, base);
-    const double shift =
-        (place - base - by_value * (value - ruler.zero.value) + slope_along(y, base)) / rise;
+    keep_phase(*here, x, {y, z});
+    const Portrait base = draw(x);
+    const auto [fall, square] = measure(z, base);
+    const double rise = by_value - fall;
+    const double at = painter_.product(base, zero, one, zero, units) / length +
+                      by_value * (value - ruler.zero.value);
+    const double shift = (place - at + measure(y, base).first) / rise;
     const VecHandle move = moved(y, shift, z);
     const double change =
         std::max(here->route().change(x, move), parameter_step * std::abs(shift) / delta);
@@ -147,7 +175,8 @@ std::optional<Track::Reached> Track::cross(const Ruler& ruler, double place, con
     if (!done || family_.at(value).problem->domain != here->problem().window->box())
       beside = std::exchange(here, bench(value));
     if (done && here && here->same_layout(*beside))
-      return Reached{station(value, here->solution(x)), 0, rise};
+      return Reached{station(value, here->solution(x)), 0, rise,
+                     std::abs(rise) * std::sqrt(length / (square + ruler.weight))};
   }
   return std::nullopt;
 }

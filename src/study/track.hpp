@@ -44,12 +44,13 @@ class Track {
   /// The state of a weighted sum of stations.
   [[nodiscard]] VecHandle start(Bench& bench, double value, const Mixture& mixture) const;
   /// That sum, as a station. It solves nothing.
-  [[nodiscard]] std::optional<Station> mix(const Mixture& mixture) const;
+  [[nodiscard]] std::optional<Station> mix(double value, const Mixture& mixture) const;
 
   struct Reached {
     Station station;
     double contraction = 0;  ///< As in Bench::Settling.
     double rise = 0;         ///< Its sign is that of the parameter's slope along a ruler.
+    double alignment = 1;    ///< The cosine of the angle between the branch and that ruler.
   };
   /// Newton's method at one value.
   [[nodiscard]] std::optional<Reached> settle(double value, const Mixture& guess,

@@ -21,11 +21,13 @@ from peers import peers
 from rows import LARGE, STANDARD, Groups, Row
 from runner import ROOT, BenchError, Runner
 from shapes import large_shapes, shapes
+from studies import studies
 from walls import counts, walls
 
 
 def parse_arguments() -> tuple[argparse.Namespace, Groups]:
-    usual = STANDARD | {"walls": walls, "shapes": shapes, "economies": economies}
+    usual = STANDARD | {"walls": walls, "shapes": shapes, "economies": economies,
+                        "studies": studies}
     groups = usual | LARGE | {"million": large_shapes, "counts": counts, "limits": limits,
                               "peers": peers}
     parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)

@@ -6,6 +6,7 @@ import json
 import os
 import shlex
 import subprocess
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,8 @@ class Runner:
 
     def _launch(self, ranks: int, program: str, arguments: list[str], codes: set[int],
                 settings: dict[str, str] | None = None) -> str:
-        command = [*self._launcher, "-n", str(ranks), str(self._build / program), *arguments]
+        launcher = [*self._launcher, "-n", str(ranks)] if ranks else []
+        command = [*launcher, str(self._build / program), *arguments]
         try:
             done = subprocess.run(command, cwd=ROOT, env=self._environment | (settings or {}),
                                   text=True, stdin=subprocess.DEVNULL, capture_output=True,
@@ -87,6 +89,12 @@ class Runner:
         if done.returncode not in codes:
             raise BenchError(f"{shlex.join(command)} exited with {done.returncode}: {done.stderr}")
         return done.stdout
+
+    def time(self, ranks: int, arguments: list[str]) -> float:
+        """The seconds of a whole command that converges. With no ranks, it has no launcher."""
+        start = time.perf_counter()
+        self._launch(ranks, "throng", arguments, {0})
+        return time.perf_counter() - start
 
     def start(self, ranks: int, arguments: list[str]) -> "subprocess.Popen[bytes]":
         """A silent run of the program, with the launcher's own settings."""

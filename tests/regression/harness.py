@@ -1,5 +1,6 @@
 """Runs the program on decks, and measures what it wrote against independent solutions."""
 
+import csv
 import io
 import json
 import os
@@ -33,6 +34,16 @@ class Result:
         done = subprocess.run(words, capture_output=True, text=True, check=True)
         return table(io.StringIO(done.stdout))
 
+    def rows(self, name):
+        """Those of a study's table, with numbers as numbers."""
+        def cell(text):
+            try:
+                return float(text)
+            except ValueError:
+                return text
+        with (self.folder / f"{name}.csv").open() as file:
+            return [{k: cell(v) for k, v in row.items()} for row in csv.DictReader(file)]
+
     def at(self, **axes):
         """The fields on the grid of these axes, the last of which varies fastest."""
         grid = np.stack(np.meshgrid(*axes.values(), indexing="ij"), -1).reshape(-1, len(axes))
@@ -61,17 +72,22 @@ class Result:
 
 
 class Case(unittest.TestCase):
-    def solve(self, deck, options="", ranks=2, codes=(0,)):
+    def solve(self, deck, options="", ranks=2, codes=(0,), command="solve", words=()):
         """`deck` is a path, or a name in input/ or decks/. Options go without their dashes."""
         scratch = tempfile.TemporaryDirectory()
         self.addCleanup(scratch.cleanup)
         path = deck if isinstance(deck, Path) else ROOT / f"input/{deck}.ini"
         path = path if path.exists() else Path(__file__).parent / f"decks/{deck}.ini"
-        words = [MPIEXEC, "-n", str(ranks), THRONG, "solve", path, f"--output.dir={scratch.name}"]
-        words += [f"--{option}" for option in options.split()]
+        words = [MPIEXEC, "-n", str(ranks), THRONG, command, path, *words]
+        words += [f"--{option}" for option in [f"output.dir={scratch.name}", *options.split()]]
         result = Result(Path(scratch.name), subprocess.run(words, capture_output=True, text=True))
         self.assertIn(result.code, codes, result.log)
         return result
+
+    def check_values(self, result, case):
+        for key, (value, distance) in case.get("values", {}).items():
+            section, entry = key.split(".")
+            self.assertAlmostEqual(result[section][entry], value, delta=distance, msg=key)
 
     def below(self, figures, **bounds):
         for name, bound in bounds.items():

@@ -45,9 +45,7 @@ def check(test, outcome):
             test.assertLessEqual(error, 2 * result["tolerance"])
             flags = [case["flag"]] if "flag" in case else case.get("flags", result["flags"])
             test.assertEqual(result["flags"], flags)
-            for key, (value, distance) in case.get("values", {}).items():
-                section, entry = key.split(".")
-                test.assertAlmostEqual(result[section][entry], value, delta=distance)
+            test.check_values(result, case)
 
 
 class TrustSolved(Case):

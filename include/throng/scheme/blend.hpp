@@ -21,6 +21,9 @@ inline Solution between(const Solution& a, const Solution& b, double part) {
 /// A solution of a problem on the box `from`, stretched to suit one on the box `to`.
 Solution stretched(Solution solution, const Domain& from, const Domain& to);
 
+/// Its fields at x + amount along a periodic axis.
+Solution shifted(Solution solution, int axis, double amount);
+
 /// The problem's guess, with the unknowns of `earlier` in place of those of the same name. A belief
 /// gets the density that it stands for.
 Solution matched(const Problem& problem, const Solution& earlier);

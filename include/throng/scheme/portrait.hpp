@@ -11,7 +11,7 @@ namespace throng {
 using Portrait = Matrix;
 
 /// A row for each of those fields, and one for each constant: numbers that no shift, reflection or
-/// exchange of axes alters.
+/// exchange of axes alters. The first is the mean.
 using Signature = Matrix;
 
 /// Every function is collective.

@@ -14,7 +14,7 @@ from .fields import caption, on_plane
 from .result import Array, Axis, BadResult, Result, Samples
 from .style import new_panels
 
-MOST_PATHS = 30
+MOST_PATHS = 12
 PATH = "#7fdbff"
 
 
