@@ -112,7 +112,7 @@ class Sweeps(Case):
         rows = sweep(self, FOLDER / "segregation.ini", "define.nu=0.05:0.01:5")
         truth = [0.08399174, 0.03903171, 0.01351949, 0.002652871, 0.0001260013]
         np.testing.assert_allclose(column(rows, "overlap"), truth, rtol=5e-3)
-        np.testing.assert_allclose([rows[-1]["l1"], rows[-1]["l2"]], [1.529010e-3, 1.997730e-3], 2e-3)
+        np.testing.assert_allclose([rows[-1]["l1"], rows[-1]["l2"]], [1.52901e-3, 1.99773e-3], 2e-3)
 
     def test_each_branch_point_within_a_long_step(self):
         rows = sweep(self, FOLDER / "allen_cahn.ini", "define.lam=1,100")
@@ -129,7 +129,8 @@ class Sweeps(Case):
         rows = sweep(self, FOLDER / "wells.ini", "define.tilt=-0.7:0.7:5", "folds", ranks=1)
         (_, first), (_, second) = events(rows, "define.tilt")
         self.assertAlmostEqual(first, -second, 5)
-        self.assertEqual("".join(row["event"][:1] or row["stable"][0] for row in rows), "yyyyfnnnfyyyy")
+        initials = "".join((row["event"] or row["stable"])[0] for row in rows)
+        self.assertEqual(initials, "yyyyfnnnfyyyy")
         self.assertTrue((np.diff(column(rows, "centre")) < 0).all())
 
     def test_a_branch_that_ends_in_a_symmetric_one(self):
@@ -170,7 +171,8 @@ class Equilibria(Case):
 
     def test_mirror_images_count_once_until_a_tilt_parts_them(self):
         self.assertEqual(len(search(self, FOLDER / "allen_cahn.ini", ranks=1)), 3)
-        self.assertEqual(column(search(self, FOLDER / "wells.ini", ranks=1), "stable"), ["no", "yes"])
+        rows = search(self, FOLDER / "wells.ini", ranks=1)
+        self.assertEqual(column(rows, "stable"), ["no", "yes"])
         rows = search(self, FOLDER / "wells.ini", "define.tilt=0.05", ranks=1)
         rows.sort(key=lambda row: row["centre"])
         self.assertEqual(column(rows, "stable"), ["yes", "no", "yes"])
@@ -221,8 +223,9 @@ class Social(Case):
             cost = np.mean((slope**2 / 2 + own) * found["m"])
             second = np.fft.ifft(waves[:, None]**2 * np.fft.fft(np.eye(len(RING)), axis=0), axis=0)
             best = np.linalg.eigvalsh(-2 * 0.2**2 * second.real + np.diag(own))[0]
-            self.assertAlmostEqual(result["diagnostics"]["cost"], cost, delta=within)
-            self.assertAlmostEqual(result["diagnostics"]["exploitability"], cost - best, delta=within)
+            worth = result["diagnostics"]
+            self.assertAlmostEqual(worth["cost"], cost, delta=within)
+            self.assertAlmostEqual(worth["exploitability"], cost - best, delta=within)
 
     def test_a_solve_cut_short_is_exploitable(self):
         for options in "", "method.name=fd solver.tolerance=1e-2":
@@ -267,7 +270,8 @@ def check_players(test, deck, options="", players=100_000, span=(0, 1), states=N
         axes |= {"y": (np.arange(100) + 0.5) / 100} if "y" in paths else {}
         expected = players * result.at(**axes)["m"].reshape(20, -1).mean(axis=1) * np.diff(edges)
         counts = np.histogram(paths["x"][here], edges)[0]
-        test.below({"deviations": max(abs(counts - expected) / np.sqrt(expected + 1))}, deviations=4.5)
+        deviations = abs(counts - expected) / np.sqrt(expected + 1)
+        test.below({"deviations": deviations.max()}, deviations=4.5)
 
 
 class Players(Case):

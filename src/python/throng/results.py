@@ -100,7 +100,7 @@ class Result:
         """
         self._check_axes(iter(coordinates))
         try:
-            arrays = np.broadcast_arrays(*(np.asarray(c, dtype=float) for c in coordinates.values()))
+            arrays = np.broadcast_arrays(*(np.asarray(c, float) for c in coordinates.values()))
         except (TypeError, ValueError) as error:
             raise InputError(f"the coordinates must be numbers that broadcast: {error}") from error
         given = dict(zip(coordinates, arrays))

@@ -63,7 +63,7 @@ def draw_branch(panel: Axes, table: Table, x: Array, y: Array) -> None:
     for i in np.flatnonzero(~table.slips[1:]) if table.key else ():
         dashes = "--" if unstable[i] or unstable[i + 1] else "-"
         panel.plot(x[i:i + 2], y[i:i + 2], dashes, color=COLOURS[0])
-    dots = {"linestyle": "", "marker": "o", "color": COLOURS[0], "markersize": 3.5}
+    dots: dict[str, Any] = {"linestyle": "", "marker": "o", "color": COLOURS[0], "markersize": 3}
     for shown, label, look in [
         (regular & good & ~unstable, "stable" if "yes" in columns["stable"] else "solution", dots),
         (good & unstable, "unstable", dots | {"markerfacecolor": "white"}),
@@ -87,7 +87,8 @@ def draw_diagram(table: Table, names: Sequence[str] = ()) -> Figure:
             x = numbers(columns[table.key])
         except (KeyError, ValueError):
             x = np.arange(1.0, len(table.slips) + 1)
-            panel.set_xticks(x, [plain(str(word)) for word in columns.get(table.key, x.astype(int))])
+            words = columns.get(table.key, x.astype(int))
+            panel.set_xticks(x, [plain(str(word)) for word in words])
         y = numbers(columns[name])
         draw_branch(panel, table, x, y)
         if name == "error_estimate":

@@ -32,7 +32,9 @@ def read_paths(path: Path) -> dict[str, Array]:
         raise BadResult(f"{path}: this is not what 'throng simulate' prints") from error
 
 
-def draw_lines(panel: Axes, players: Array, across: tuple[Axis, Array], up: tuple[Axis, Array]) -> None:
+def draw_lines(
+    panel: Axes, players: Array, across: tuple[Axis, Array], up: tuple[Axis, Array]
+) -> None:
     """A line breaks where it wraps round a periodic axis. A dot marks its end."""
     for player in np.unique(players):
         x, y = across[1][players == player], up[1][players == player]
@@ -40,12 +42,12 @@ def draw_lines(panel: Axes, players: Array, across: tuple[Axis, Array], up: tupl
         for axis, values in (across[0], x), (up[0], y):
             wraps |= (axis.kind == "periodic") & (abs(np.diff(values)) > np.ptp(axis.points) / 2)
         gaps = np.flatnonzero(wraps) + 1
-        panel.plot(np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan), color=PATH, linewidth=0.7)
+        panel.plot(np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan), color=PATH, lw=0.7)
         panel.plot(x[-1], y[-1], "o", color="white", markersize=2, clip_on=False)
 
 
 def draw_paths(result: Result) -> Figure | None:
-    """On a line, against time. Otherwise in the plane of two axes, over the crowd's mean in time."""
+    """On a line, against time. Otherwise in a plane, over the crowd's mean in time."""
     crowds = [field for field in result.fields if field.density]
     if not result.paths or not crowds:
         return None
