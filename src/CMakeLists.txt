@@ -16,7 +16,7 @@ target_link_libraries(throng_settings INTERFACE
 
 # One library for each folder; a folder uses only those before it.
 set(below throng_settings)
-foreach(layer base parallel linalg expr approx shape model space scheme adapt routes study io)
+foreach(layer base parallel linalg expr approx shape model space scheme adapt routes study infer io)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*.cpp)
   add_library(throng_${layer} STATIC ${sources})
   target_link_libraries(throng_${layer} PUBLIC ${below})

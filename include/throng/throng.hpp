@@ -47,8 +47,8 @@ class Result {
   [[nodiscard]] double error_estimate() const;
 
   [[nodiscard]] std::vector<std::string> axes() const;
-  /// These are empty after a divergence. The fields include the controls, the prices of time, and
-  /// the entries of [report] that are not numbers.
+  /// These are empty after a divergence. The fields include the controls, the prices of time, the
+  /// unknown functions with their deviations, and the entries of [report] that are not numbers.
   [[nodiscard]] std::vector<std::string> fields() const;
   /// Collective. Those of a game, as "drift_x". They are evaluated like fields.
   [[nodiscard]] std::vector<std::string> drifts() const;
@@ -57,6 +57,8 @@ class Result {
   /// For each axis, the points at which solution.h5 has samples by default.
   [[nodiscard]] std::vector<std::vector<double>> grid() const;
   [[nodiscard]] std::map<std::string, double> constants() const;
+  /// After a fit to observations, the posterior's standard deviation of each constant.
+  [[nodiscard]] std::map<std::string, double> deviations() const;
   /// The entries of [report] that are numbers, and their absolute errors.
   [[nodiscard]] std::map<std::string, double> report() const;
   [[nodiscard]] std::map<std::string, double> report_errors() const;
@@ -152,6 +154,19 @@ class Input {
   /// As --key=value on the command line. Setting a key again replaces its value.
   Input& set(const std::string& key, const std::string& value);
   Input& set(const std::string& key, double value);
+
+  /// Numbers in row-major order. What is missing is NaN.
+  struct Array {
+    std::vector<std::int64_t> shape;
+    std::vector<double> values;
+    std::vector<std::string> dimensions;  ///< Their names, or none.
+  };
+  /// Gives the table of a line of [data] or [observations] in place of its file, or adds one to
+  /// [data]. The other `columns`, such as the axes, have the shape of the values or run along some
+  /// of their dimensions. With none, the values lie on an even grid like that of Result::grid(), or
+  /// are rows of coordinates and a value.
+  Input& set_data(const std::string& name, const Array& values,
+                  const std::map<std::string, Array>& columns = {});
 
   /// As --restart: begins from an earlier solution, at its resolution. It must be on the ranks that
   /// will solve.

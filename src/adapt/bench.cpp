@@ -41,10 +41,10 @@ Discretisation::Pointer cast(const Workshop& shop, const Problem& problem, const
   return series[std::max<Index>(std::ssize(series) - 1 - mould.halvings, 0)];
 }
 
-/// Collective. The first level of a scheme that has room for a solution from elsewhere.
-Discretisation::Pointer resolving(const Workshop& shop, const Scheme& scheme, const Problem& form,
-                                  const Options& options, const Solution& solution) {
-  Discretisation::Pointer level = scheme.first(shop.comm, form, options);
+/// Collective. The first level from this one on that has room for a solution from elsewhere.
+Discretisation::Pointer resolving(const Workshop& shop, Discretisation::Pointer level,
+                                  const Problem& form, const Options& options,
+                                  const Solution& solution) {
   for (int n = 0; n < most_resolving_levels; ++n) {
     Bench bench(shop, form, mould_of(form, options, *level));
     const Solution fitted = bench.solution(bench.start(solution));
@@ -93,7 +93,20 @@ Mould mould_of(const Workshop& shop, const Problem& form, const Outcome& outcome
   if (last.problem().margin > 0) free.points.margin = last.problem().margin;
   const Scheme& preferred = *shop.registry.candidates(form, free)[0];
   if (preferred.least_squares()) return own;
-  return mould_of(form, free, *resolving(shop, preferred, form, free, outcome.solution.value()));
+  return mould_of(form, free,
+                  *resolving(shop, preferred.first(shop.comm, form, free), form, free,
+                             outcome.solution.value()));
+}
+
+Mould mould_with_room(const Workshop& shop, const Problem& form, const Outcome& outcome,
+                      const Solution& other, double accuracy) {
+  const Discretisation::Pointer& last = outcome.levels.back();
+  if (last->scheme().least_squares()) return mould_of(shop, form, outcome, false);
+  // The degree of a stencil follows the tolerance, and must stay.
+  Options options = outcome.asked;
+  options.local.degree = outcome.choices.local.degree;
+  options.solver.tolerance = accuracy;
+  return mould_of(form, options, *resolving(shop, last, form, options, other));
 }
 
 Bench::Bench(const Workshop& shop, const Problem& problem, const Mould& mould)

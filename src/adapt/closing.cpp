@@ -10,8 +10,6 @@
 namespace throng {
 namespace {
 
-/// Beyond this, an error comes from what the rival does not show, such as a window.
-constexpr double most_rival_factor = 10;
 /// Portraits this far apart have unlike shapes.
 constexpr double far_apart = 0.5;
 

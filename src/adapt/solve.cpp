@@ -237,14 +237,9 @@ Outcome solve(const Comm& comm, const Registry& registry, const Problem& problem
   }
   best->asked = options;
   if (problem.not_unique) best->flags.insert(not_unique);
-  if (best->solution && best->status != Status::diverged) {
+  if (best->solution && best->status != Status::diverged && !steering.bare) {
     const bool restarted = start && !start->progress && !steering.binding;
     read_off(run, problem, restarted ? &start->current : nullptr, *best);
-  }
-  for (const auto& [name, error] : problem.inherited) {
-    if (error > options.solver.tolerance)
-      best->notes.push_back(fmt::format(
-          "The data {} are taken as exact, but their solve has an error of {:.1e}.", name, error));
   }
   best->checkpoint = run.kept();
   best->seconds = run.last_step;

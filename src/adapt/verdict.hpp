@@ -47,9 +47,6 @@ std::string diagnose(const Comm& comm, const Problem& problem, const Level& leve
 /// and whether it has left the solution that the run `started` from, if any.
 void read_off(Supervisor& run, const Problem& stated, const Solution* started, Outcome& outcome);
 
-/// Collective. Adds a player's cost and the exploitability to the diagnostics of a game's outcome.
-void appraise(const Workshop& shop, const Problem& form, Outcome& outcome);
-
 /// Collective. Whether a cost, in a region, is lowered by some change of a population's density
 /// towards itself, against the condition of Lasry and Lions for one solution. A cost that
 /// changes by far less than its `usual_size` does not count.

@@ -20,13 +20,14 @@ int check_command(const Comm& comm, const Arguments& arguments) {
 
   Console console(comm, true);
   console.line(describe(problem));
+  for (const std::string& text : data_texts(task, nullptr)) console.line("data:        " + text);
   console.line("first solve: " + sizes_text(sizes));
   console.line(fmt::format("memory:      {} on the largest of {} rank{}, which may use {}",
                            memory_text(sizes.memory), comm.size(), comm.size() == 1 ? "" : "s",
                            memory_text(allowed)));
   console.line(
       fmt::format("results:     {}, on a grid of {} points", task.deck.folder(), task.grid.size()));
-  for (const std::string& warning : problem.warnings) console.warn(warning);
+  for (const std::string& warning : all_notes(task, {})) console.warn(warning);
   comm.agree(require_output_written);
   return 0;
 }

@@ -108,4 +108,23 @@ std::string sizes_text(const Sizes& sizes) {
                      sizes.unknowns);
 }
 
+std::vector<std::string> data_texts(const Task& task, const Fit* fit) {
+  std::vector<std::string> texts;
+  for (const auto& [name, field] : task.data) {
+    if (!field.table.empty())
+      texts.push_back(fmt::format("{}: {}, which determine it to about {:.1e}", name, field.table,
+                                  field.error));
+  }
+  for (std::size_t s = 0; s < task.observations.size(); ++s) {
+    const Observations& set = task.observations[s];
+    texts.push_back(
+        fmt::format("{}: {} observation{}", set.name, set.count, set.count == 1 ? "" : "s"));
+    if (set.skipped > 0) texts.back() += fmt::format(" and {} skipped", set.skipped);
+    if (fit != nullptr)
+      texts.back() +=
+          fmt::format(", with a misfit of {:.3g} times the noise", fit->matches[s].misfit);
+  }
+  return texts;
+}
+
 }  // namespace throng

@@ -50,4 +50,7 @@ std::string memory_text(double bytes);
 /// As "ff by the fft route, 2025 points, 4051 unknowns".
 std::string sizes_text(const Sizes& sizes);
 
+/// A line for each table and each set of observations. The fit may be null.
+std::vector<std::string> data_texts(const Task& task, const Fit* fit);
+
 }  // namespace throng

@@ -20,8 +20,8 @@ volatile std::sig_atomic_t stop_requested = 0;  // All that a signal handler can
 /// Prints the steps, and saves checkpoints when a signal or the clock asks.
 class Monitor : public Observer {
  public:
-  Monitor(Folder& folder, const Deck& deck, Console& console, Profile& profile)
-      : folder_(folder), deck_(deck), console_(console), profile_(profile) {}
+  Monitor(Folder& folder, const Task& task, Console& console, Profile& profile)
+      : folder_(folder), task_(task), console_(console), profile_(profile) {}
 
   void announce(const std::string& text) override {
     phase_ = text;
@@ -40,19 +40,20 @@ class Monitor : public Observer {
 
   Request poll() override {
     if (stop_requested != 0) return Request::stop;
-    return seconds_since(saved_) >= deck_.output.checkpoint ? Request::checkpoint : Request::none;
+    return seconds_since(saved_) >= task_.deck.output.checkpoint ? Request::checkpoint
+                                                                 : Request::none;
   }
 
   void save(const Checkpoint& checkpoint) override {
     const auto timer = profile_.time(Phase::output);
-    write_checkpoint(folder_, deck_, checkpoint);
+    write_checkpoint(folder_, task_, checkpoint);
     console_.line("  checkpoint written");
     saved_ = Clock::now();
   }
 
  private:
   Folder& folder_;
-  const Deck& deck_;
+  const Task& task_;
   Console& console_;
   Profile& profile_;
   std::string phase_;
@@ -76,13 +77,14 @@ std::string listed(const Pairs& pairs, int digits) {
 void report_solution(Console& console, const Task& task, const Outcome& outcome,
                      const Solution& solution) {
   std::vector<std::string> constants;
-  for (const Solution::NamedConstant& constant : solution.constants) {
-    if (constant.hidden) continue;
-    constants.push_back(fmt::format("{} = {:.12g}", constant.name, constant.value));
-  }
+  for (const auto& [name, value] : shown_constants(solution, outcome.fit.get()))
+    constants.push_back(fmt::format("{} = {:.12g}", name, value));
   const std::string each = listed(outcome.error_estimates, 2);
   report_line(console, "method", sizes_text(outcome.sizes));
   report_line(console, "constants", join(constants, ", "));
+  if (outcome.fit) report_line(console, "deviations", listed(outcome.fit->deviations, 3));
+  for (const std::string& text : data_texts(task, outcome.fit.get()))
+    report_line(console, "data", text);
   std::vector<std::string> numbers;
   numbers.reserve(outcome.report.size());
   for (const auto& [name, value, error] : outcome.report)
@@ -173,7 +175,7 @@ int solve_command(const Comm& comm, const Arguments& arguments) {
     Alarm alarm = alarm_for(task.deck, Work::steps, arguments.began);
     alarm.signalled = [&] { return stop_requested != 0 && seconds_since(arguments.began) > 1; };
     const ScopedAlarm armed(comm, alarm);
-    task = make_task(comm, task.deck);
+    task = make_task(comm, task.deck, {.earlier = arguments.option("restart")});
   } catch (const Stop& stop) {
     unstarted = stopped_outcome(stop, false);
   }
@@ -191,7 +193,7 @@ int solve_command(const Comm& comm, const Arguments& arguments) {
   if (arguments.option("restart")) console.line(restart.account);
 
   Profile profile;
-  Monitor monitor(folder, task.deck, console, profile);
+  Monitor monitor(folder, task, console, profile);
   Outcome outcome = unstarted
                         ? *unstarted
                         : solve_task(comm, task, profile, monitor, restart.start, arguments.began);

@@ -29,10 +29,8 @@ class Reporter final : public Observer {
     parts.push_back(status_name(outcome.status));
     if (has_result(outcome)) {
       parts.back() += fmt::format(" to {:.1e}", outcome.error_estimate);
-      for (const Solution::NamedConstant& constant : outcome.solution.value().constants) {
-        if (!constant.hidden)
-          parts.push_back(fmt::format("{} = {:.8g}", constant.name, constant.value));
-      }
+      for (const auto& [name, value] : shown_constants(outcome.solution.value(), outcome.fit.get()))
+        parts.push_back(fmt::format("{} = {:.8g}", name, value));
       for (const Outcome::Number& number : outcome.report)
         parts.push_back(fmt::format("{} = {:.8g}", number.name, number.value));
     }
@@ -77,7 +75,10 @@ class Reporter final : public Observer {
 };
 
 DeckSource source_of(const Comm& comm, const Arguments& arguments) {
-  return {broadcast_deck(comm, arguments.file), arguments.file, arguments.overrides};
+  return {broadcast_deck(comm, arguments.file),
+          arguments.file,
+          arguments.overrides,
+          {.earlier = arguments.option("restart")}};
 }
 
 /// An earlier solve, as a first guess.
@@ -139,8 +140,8 @@ int sweep_command(const Comm& comm, const Arguments& arguments) {
 
 int equilibria_command(const Comm& comm, const Arguments& arguments) {
   DeckSource source = source_of(comm, arguments);
-  const Task task = make_task(comm, source.deck(comm));
-  source.data = task.data;
+  const Task task = make_task(comm, source.deck(comm), source.supplies);
+  source.supplies.read = task.data;
   StudyFolder folder(comm, task.deck.folder(), "");
   tell_folder(comm, task.deck.folder());
   Console console(comm, !arguments.petsc.empty());

@@ -11,8 +11,8 @@
 namespace throng {
 namespace {
 
-/// Version 2 added series with walls and slabs, shapes, and fields on nodes. Everything of version
-/// 1 reads as it is.
+/// Version 2 added series with walls and slabs, shapes, fields on nodes, data and fits. Everything
+/// of version 1 reads as it is.
 constexpr int format_version = 2;
 constexpr Index bytes_per_object = 1024;
 
@@ -169,7 +169,7 @@ ArchiveReader::ArchiveReader(Comm comm, std::string path, const std::string& for
       throw InputError("this HDF5 file was not written by Throng");
     }
     const std::string found = file_->text("/", "format");
-    if (found != "throng " + format) {
+    if (!format.empty() && found != "throng " + format) {
       throw InputError(fmt::format("this file is a {}, not a throng {}", cite(found), format));
     }
     const std::int64_t stored = file_->integer("/", "format_version");
@@ -192,6 +192,12 @@ void ArchiveReader::guarded(const std::function<void()>& work) const {
 bool ArchiveReader::has(const std::string& group) const {
   bool found = false;
   guarded([&] { found = file_->has(group); });
+  return found;
+}
+
+bool ArchiveReader::has(const std::string& path, const std::string& attribute) const {
+  bool found = false;
+  guarded([&] { found = file_->has(path, attribute); });
   return found;
 }
 

@@ -36,9 +36,11 @@ class Archive {
 /// Every function is collective, and throws an InputError that names the file on every rank.
 class ArchiveReader {
  public:
+  /// An empty `format` takes either.
   ArchiveReader(Comm comm, std::string path, const std::string& format);
 
   [[nodiscard]] bool has(const std::string& group) const;
+  [[nodiscard]] bool has(const std::string& path, const std::string& attribute) const;
   [[nodiscard]] std::string text(const std::string& path, const std::string& name) const;
   [[nodiscard]] double real(const std::string& path, const std::string& name) const;
   [[nodiscard]] Record record(const std::string& group) const;

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "archive.hpp"
+#include "stored_data.hpp"
 #include "throng/io/solution_file.hpp"
 
 namespace throng {
@@ -16,13 +16,15 @@ bool same_deck(const ArchiveReader& file, const std::string& path, const Deck& d
 
 }  // namespace
 
-void write_checkpoint(Folder& folder, const Deck& deck, const Checkpoint& checkpoint) {
+void write_checkpoint(Folder& folder, const Task& task, const Checkpoint& checkpoint) {
   Archive archive;
-  archive.note("/", "deck", deck.text());
+  archive.note("/", "deck", task.deck.text());
+  archive.note("/", "model_group", "current");
   archive.add("current", checkpoint.current);
   if (checkpoint.previous) archive.add("previous", *checkpoint.previous);
   if (checkpoint.progress) archive.add("progress", *checkpoint.progress);
   archive.add("history", checkpoint.history);
+  add_data(folder.comm(), archive, "current", task, checkpoint.fit.get());
 
   StagedFile staged(folder, checkpoint_name);
   Hdf5Writer::write(folder, staged, archive.bytes(),
@@ -50,6 +52,7 @@ Restart read_restart(const Comm& comm, const fs::path& folder, const Deck& deck)
   if (const std::string path = folder / checkpoint_name; found(path, fs::file_type::regular)) {
     const ArchiveReader file(comm, path, "checkpoint");
     Checkpoint start{file.solution("current")};
+    if (file.has("current/fit")) comm.agree([&] { start.fit = read_kept_fit(path); });
     if (!same_deck(file, path, deck)) {
       return {start, fmt::format("the deck has changed, so {} is only the first guess", path)};
     }
@@ -59,9 +62,7 @@ Restart read_restart(const Comm& comm, const fs::path& folder, const Deck& deck)
     return {start, fmt::format("going on from {} after {} steps", path, start.history.size())};
   }
   if (const std::string path = folder / solution_name; found(path, fs::file_type::regular)) {
-    const StoredSolution stored = read_solution(comm, path);
-    return {Checkpoint{.current = stored.solution, .levels = stored.levels},
-            path + " is the first guess"};
+    return {read_solution(comm, path).start(), path + " is the first guess"};
   }
   return {std::nullopt, folder.string() + " has no checkpoint or solution; starting afresh"};
 }

@@ -4,7 +4,9 @@
 
 #include <filesystem>
 
-#include "known_field.hpp"
+#include "interpolant.hpp"
+#include "stored_data.hpp"
+#include "table_source.hpp"
 #include "throng/io/solution_file.hpp"
 #include "throng/io/text.hpp"
 #include "throng/scheme/readout.hpp"
@@ -71,30 +73,105 @@ StoredField take_result(const std::string& path, const std::string& name) {
   return result;
 }
 
-StoredField read_datum(const Line& line, const std::string& deck) {
-  const std::size_t first = line.text.find(' ');
-  const std::size_t last = line.text.rfind(' ');
-  if (first == last || lower(line.text.substr(0, first)) != "result")
-    throw InputError(
-        "write result, the folder of an earlier solve, and one of its fields, as in: result "
-        "\"results/steady\" m");
-  fs::path path = fs::path(deck).parent_path() / unquote(line.text.substr(first, last - first));
+/// On one rank.
+StoredField read_result(const std::string& text, const std::string& deck) {
+  const std::size_t last = text.rfind(' ');
+  fs::path path = fs::path(deck).parent_path() / unquote(text.substr(0, last));
   std::error_code ignored;
   if (fs::is_directory(path, ignored)) path /= solution_name;
   if (!fs::exists(path, ignored))
     throw InputError(
         {path},
         "there is no such result; solve its deck first, and give the path from this deck's folder");
-  return take_result(path, line.text.substr(last + 1));
+  return take_result(path, text.substr(last + 1));
+}
+
+/// Collective. Rank 0 reads it, and every rank gets it.
+Table share_table(const Comm& comm, const TableSource& source, const WantedColumns& wanted,
+                  const Problem& frame) {
+  Table table;
+  comm.agree([&] {
+    if (comm.root()) table = source.read(wanted, frame);
+  });
+  table.file = comm.broadcast(table.file);
+  table.lines = comm.gather(table.lines);
+  for (const std::string& name : wanted.all()) {
+    if (comm.any(table.columns.contains(name)))
+      table.columns[name] = comm.gather(table.columns[name]);
+  }
+  return table;
+}
+
+class DataReader {
+ public:
+  DataReader(const Comm& comm, const Statement& statement, const Supplies& supplies,
+             std::vector<std::string>& notes)
+      : comm_(comm), statement_(statement), supplies_(supplies), notes_(notes) {}
+
+  StoredField read(const Line& line) {
+    const std::size_t space = std::min(line.text.find(' '), line.text.size());
+    const std::string kind = lower(line.text.substr(0, space));
+    const std::string rest = trim(line.text.substr(space));
+    const bool table = (kind == "table" && !rest.empty()) || supplies_.given.contains(line.name);
+    if (!table && (kind != "result" || rest.find(' ') == std::string::npos))
+      throw InputError(
+          "write table and its file, as in: table \"potential.csv\"; or result, the folder of an "
+          "earlier solve, and one of its fields, as in: result \"results/steady\" m");
+    const auto known = supplies_.read.find(line.name);
+    if (known != supplies_.read.end() && (!table || suits_frame(known->second, frame())))
+      return known->second;
+    const TableSource source(comm_, statement_, line.name,
+                             unquote(table ? rest : rest.substr(0, rest.rfind(' '))), supplies_);
+    StoredField field;
+    if (source.copy()) {
+      comm_.agree([&] { field = read_kept_datum(*source.copy(), line.name); });
+      notes_.push_back(source.note_of_copy());
+    } else if (table) {
+      const WantedColumns wanted{{line.name}, PointLayout(frame()).names(), true};
+      field = interpolate(comm_, share_table(comm_, source, wanted, frame()), line.name, frame());
+    } else {
+      comm_.agree([&] { field = read_result(rest, statement_.file); });
+    }
+    return field;
+  }
+
+  const Problem& frame() {
+    if (!frame_) frame_ = build_frame(statement_);
+    return *frame_;
+  }
+
+ private:
+  const Comm& comm_;
+  const Statement& statement_;
+  const Supplies& supplies_;
+  std::vector<std::string>& notes_;
+  std::optional<Problem> frame_;
+};
+
+using Orders = std::map<std::string, std::shared_ptr<MultiIndex>>;
+
+Orders attach(const DataSet& data, Statement& statement) {
+  Orders orders;
+  for (Datum& datum : statement.data) {
+    const std::string& name = datum.line.name;
+    if (!data.contains(name)) throw InputError("the file is damaged: it lacks its data " + name);
+    orders[name] = std::make_shared<MultiIndex>(data.at(name).domain.size());
+    datum.value = known_field(name, data.at(name), orders[name]);
+  }
+  return orders;
 }
 
 }  // namespace
 
-DataSet read_data(const Comm& comm, const Statement& statement, DataSet data) {
+DataSet read_data(const Comm& comm, const Statement& statement, const Supplies& supplies,
+                  std::vector<std::string>& notes) {
+  DataSet data;
+  DataReader reader(comm, statement, supplies, notes);
   for (const Datum& datum : statement.data) {
-    if (data.contains(datum.line.name)) continue;
+    // A fault of the domain is not that of this line.
+    if (!lower(datum.line.text).starts_with("result")) reader.frame();
     try {
-      comm.agree([&] { data[datum.line.name] = read_datum(datum.line, statement.file); });
+      data[datum.line.name] = reader.read(datum.line);
     } catch (const InputError& error) {
       throw InputError(datum.line.source,
                        fmt::format("data.{}: {}", datum.line.name, error.what()));
@@ -103,13 +180,17 @@ DataSet read_data(const Comm& comm, const Statement& statement, DataSet data) {
   return data;
 }
 
-void attach_data(const DataSet& data, Statement& statement) {
-  for (Datum& datum : statement.data) {
-    if (!data.contains(datum.line.name))
-      throw InputError("the file is damaged: it lacks its data " + datum.line.name);
-    datum.value = known_field(datum.line.name, data.at(datum.line.name));
-    datum.error = data.at(datum.line.name).error;
-  }
+void attach_data(const DataSet& data, Statement& statement) { attach(data, statement); }
+
+Model build_with_data(const Comm& comm, DataSet& data, Statement& statement) {
+  const Orders orders = attach(data, statement);
+  Model model = build_model(statement, comm);
+  bool raised = false;
+  for (auto& [name, field] : data)
+    raised = (!field.table.empty() && smooth_for(*orders.at(name), field)) || raised;
+  if (!raised) return model;
+  attach(data, statement);
+  return build_model(statement, comm);
 }
 
 }  // namespace throng

@@ -61,12 +61,18 @@ Contents::Contents(const Problem& problem) {
   for (const Axis& axis : domain.axes) axes.push_back(claim(axis.name));
   for (const StateAxis& axis : problem.states.axes) axes.push_back(claim(axis.name));
   for (const Output& output : problem.outputs) {
+    if (output.fitted) {
+      add(functions, output, output.axes());
+      continue;
+    }
     const bool price = !output.control && (output.axes() & whole) != whole;
     add(output.control ? controls : price ? prices : fields, output, price ? output.axes() : whole);
   }
   for (const Unknown& constant : problem.constants) {
-    if (!constant.hidden) constants.push_back(claim(constant.name));
+    if (!constant.hidden) constants.push_back(numbers[constant.name] = claim(constant.name));
   }
+  for (const Inference::Constant& constant : problem.inference.constants)
+    constants.push_back(numbers[constant.name] = claim(constant.name));
   for (const Output& report : problem.reports) {
     if (report.is_number()) {
       numbers[report.name] = claim(report.name);

@@ -21,8 +21,8 @@ struct Contents {
   explicit Contents(const Problem& problem);
 
   Names axes;  ///< The domain's, and then those of states.
-  Names fields, controls, prices, reports, constants, drifts, residuals, atoms;
-  std::map<std::string, std::string> numbers;  ///< For each report that is one, its dataset.
+  Names fields, controls, prices, functions, reports, constants, drifts, residuals, atoms;
+  std::map<std::string, std::string> numbers;  ///< The dataset of each constant and such report.
   std::string model, history, mesh, marginals, shape, exits;
   std::vector<Dataset> sampled;
 

@@ -111,6 +111,11 @@ std::string Deck::text(const Options& choices) const {
       // The result carries its data, wherever their files have gone.
       if (setting.key.starts_with("data."))
         fixed.settings.back().value = "result solution.h5 " + setting.key;
+      if (setting.key.starts_with("observations.")) {
+        const Observation own = read_observation({"", setting.value});
+        fixed.settings.back().value = fmt::format("{}: solution.h5 noise {}{}", own.expression,
+                                                  own.noise_in_table ? "column " : "", own.noise);
+      }
     }
   }
   for (Setting& setting : settings_of(choices)) fixed.settings.push_back(std::move(setting));
@@ -125,6 +130,7 @@ std::string Deck::identity() const {
                            [](const Setting& s) { return section_of(s.key); });
   std::string text = essence.text(essence.options);
   for (const Datum& datum : statement.data) text += datum.line.text;
+  for (const Observation& observation : statement.observations) text += observation.file;
   return text;
 }
 
@@ -171,18 +177,27 @@ Deck parse_deck(const std::string& bytes, const std::string& file,
 }
 
 void check_field_names(const Deck& deck, const Problem& problem) {
-  std::vector<std::string> names;
-  names.reserve(problem.fields.size());
-  for (const Unknown& field : problem.fields) names.push_back(field.name);
+  std::vector<std::string> fields;
+  std::vector<std::string> functions;
+  fields.reserve(problem.fields.size());
+  for (const Unknown& field : problem.fields) fields.push_back(field.name);
+  for (const Inference::Function& own : problem.inference.functions) functions.push_back(own.name);
   Deck scratch;
   const std::vector<Key> table = keys(scratch, 1);
   for (const Setting& setting : deck.settings) {
     const Key& key = *find_key(table, setting.key);
-    const std::string field = suffix_of(key, setting);
-    if (key.suffix != Key::Suffix::field || field.empty()) continue;
-    if (std::ranges::find(names, field) != names.end()) continue;
-    throw InputError(setting.source, fmt::format("{} names no field; the fields are {}",
-                                                 setting.key, join(names, ", ")));
+    const std::string name = suffix_of(key, setting);
+    const bool function = std::ranges::count(functions, name) > 0;
+    if (section_of(key.name) == "prior") {
+      if (function || (name.empty() && !functions.empty())) continue;
+      throw InputError(setting.source, setting.key + " names none of the functions of [unknowns]");
+    }
+    if (key.suffix != Key::Suffix::field || name.empty() || std::ranges::count(fields, name) > 0)
+      continue;
+    throw InputError(
+        setting.source,
+        fmt::format("{} names no field; the fields are {}{}", setting.key, join(fields, ", "),
+                    function ? ", and an unknown function has prior.lengthscale" : ""));
   }
 }
 

@@ -1,5 +1,7 @@
 #include "hdf5.hpp"
 
+#include <hdf5_hl.h>
+
 #include <exception>
 #include <utility>
 
@@ -34,6 +36,26 @@ Dimensions shape_of(hid_t space) {
   std::vector<hsize_t> sizes(std::max(0, H5Sget_simple_extent_ndims(space)));
   H5Sget_simple_extent_dims(space, sizes.data(), nullptr);
   return {sizes.begin(), sizes.end()};
+}
+
+/// The last part of its path.
+std::string name_of(hid_t object) {
+  std::string path(std::max<ssize_t>(H5Iget_name(object, nullptr, 0), 0), '\0');
+  H5Iget_name(object, path.data(), path.size() + 1);
+  return path.substr(path.rfind('/') + 1);
+}
+
+/// None, unless each has a scale or is one.
+std::vector<std::string> dimension_names(hid_t data, std::size_t rank) {
+  if (rank == 1 && H5DSis_scale(data) > 0) return {name_of(data)};
+  std::vector<std::string> names;
+  const auto add = [](hid_t, unsigned, hid_t scale, void* list) -> herr_t {
+    static_cast<std::vector<std::string>*>(list)->push_back(name_of(scale));
+    return 1;
+  };
+  for (unsigned d = 0; d < rank && H5DSget_num_scales(data, d) > 0; ++d)
+    H5DSiterate_scales(data, d, nullptr, add, &names);
+  return names.size() == rank ? names : std::vector<std::string>();
 }
 
 }  // namespace
@@ -131,6 +153,24 @@ std::vector<double> Hdf5Reader::slab(const std::string& path, Range elements) co
   const Hid memory(H5Screate_simple(1, &count, nullptr));
   intact(H5Dread(data, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values.data()), path);
   return values;
+}
+
+std::optional<Variable> Hdf5Reader::variable(const std::string& path) const {
+  if (!has(path)) return std::nullopt;
+  const Hid data(H5Dopen2(id_, path.c_str(), H5P_DEFAULT));
+  if (data < 0) return std::nullopt;
+  const H5T_class_t kind = H5Tget_class(Hid(H5Dget_type(data)));
+  // netCDF gives a dimension without coordinates a dataset that is never written.
+  if ((kind != H5T_FLOAT && kind != H5T_INTEGER) ||
+      (H5DSis_scale(data) > 0 && H5Dget_storage_size(data) == 0))
+    return std::nullopt;
+  Variable result{shape_of(Hid(intact(H5Dget_space(data), path)))};
+  result.values = slab(path, {0, count_values(result.shape)});
+  result.dimensions = dimension_names(data, result.shape.size());
+  unpack(result, [&](const char* name) {
+    return has(path, name) ? std::optional(real(path, name)) : std::nullopt;
+  });
+  return result;
 }
 
 }  // namespace throng

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "boxes.hpp"
+#include "throng/io/table.hpp"
 
 namespace throng {
 
@@ -59,6 +60,8 @@ class Hdf5Reader {
   [[nodiscard]] Dimensions shape(const std::string& path) const;
   /// A run of the elements in row-major order.
   [[nodiscard]] std::vector<double> slab(const std::string& path, Range elements) const;
+  /// A dataset of numbers that another program may have written, with its dimension scales.
+  [[nodiscard]] std::optional<Variable> variable(const std::string& path) const;
 
  private:
   void attribute(const std::string& path, const std::string& name, hid_t type, void* value) const;

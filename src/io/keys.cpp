@@ -96,8 +96,8 @@ std::vector<Key> problem_keys(Statement& s) {
               "An axis: periodic, interval, open or time; or states, and their values."),
       section("shape", s.shape, "keep|remove SOLID, or part FACE where CONDITION",
               "A solid that cuts the box, or a part of a face."),
-      Key{"data", Suffix::name, "result FOLDER FIELD", "",
-          "A field of an earlier solve, as a known function.",
+      Key{"data", Suffix::name, "table FILE, or result FOLDER FIELD", "",
+          "A table, or a field of an earlier solve, as a known function.",
           [&s](const Line& l) { s.data.push_back({l}); }},
       section("define", s.define, "EXPR", "A named expression."),
       game("hamiltonian", &G::hamiltonian,
@@ -138,11 +138,16 @@ std::vector<Key> problem_keys(Statement& s) {
            "nash|social"),
       game("density", &G::density, "Solve for m or for log m.", "plain", "plain|log"),
       unknowns("fields", s.fields, "The fields of a system that is written out."),
-      unknowns("constants", s.constants, "Its unknown constants."),
       unknowns("densities", s.densities, "Those of its fields that get the checks of a density."),
+      unknowns("constants", s.constants, "Numbers that constraints fix, or else observations."),
+      unknowns("functions", s.functions,
+               "Functions that observations decide: of all axes, or as in W(x)."),
       section("equations", s.equations, "LEFT = RIGHT", "An equation inside the domain."),
       section("boundary", s.boundary, "FACES: LEFT = RIGHT", "A condition on faces, as x.min."),
       section("constraints", s.constraints, "LEFT = RIGHT", "As integral(m) = 1."),
+      Key{"observations", Suffix::name, "EXPR: FILE noise DEVIATION", "",
+          "What a table's column of this name has measured.",
+          [&s](const Line& l) { s.observations.push_back(read_observation(l)); }},
       section("guess", s.guess, "EXPR", "The first value of an unknown."),
       section("report", s.report, "EXPR", "A number or a field to compute from the solution."),
       section("exact", s.exact, "EXPR", "A known solution, used only to report errors."),
@@ -155,6 +160,9 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
   const auto lengths = per_axis(positive(), axes);
   const KnownNames known = known_names();
   return {
+      option("prior.size", o.prior.size, positive(),
+             "The deviation of an unknown function under its prior."),
+      option("prior.lengthscale", o.prior.lengthscale, lengths, "That prior's lengthscale."),
       option("method.name", o.method, one_of(known.methods),
              "Gaussian process, Fourier features, or upwind finite differences."),
       option("gp.kernel", o.gp.kernel, per_axis(one_of(known.kernels), axes), "The kernel."),
@@ -230,6 +238,23 @@ std::vector<Key> numerics_keys(Options& o, OutputOptions& output, std::size_t ax
 }
 
 }  // namespace
+
+Observation read_observation(const Line& line) {
+  const std::size_t colon = line.text.find(':');
+  const std::size_t word = lower(line.text).rfind(" noise");
+  const std::string rest = word == std::string::npos ? "" : line.text.substr(word + 6);
+  if (colon == std::string::npos || word == std::string::npos || word <= colon + 1 ||
+      !(rest.starts_with(' ') || rest.starts_with('=')))
+    throw InputError(
+        "write what is observed, a colon, its table and the deviation of its noise, as in: m: "
+        "\"counts.csv\" noise 0.01");
+  Observation observation{line, trim(line.text.substr(0, colon)),
+                          unquote(line.text.substr(colon + 1, word - colon - 1)),
+                          trim(rest.substr(rest.find_first_of('=') + 1))};
+  observation.noise_in_table = lower(observation.noise).starts_with("column ");
+  if (observation.noise_in_table) observation.noise = unquote(observation.noise.substr(7));
+  return observation;
+}
 
 std::vector<Key> keys(Deck& deck, std::size_t axes) {
   std::vector<Key> table = problem_keys(deck.statement);

@@ -47,4 +47,7 @@ struct KnownNames {
 };
 KnownNames known_names();
 
+/// Throws InputError with the cause alone.
+Observation read_observation(const Line& line);
+
 }  // namespace throng

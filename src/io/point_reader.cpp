@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
+#include <limits>
 
 namespace throng {
 namespace {
@@ -60,45 +62,77 @@ bool is_error_value(const std::string& cell) {
   return shouts && (cell.back() == '!' || cell.back() == '?');
 }
 
+/// What NumPy, R and databases write in place of an empty cell.
+bool is_missing(const std::string& cell) {
+  const std::array marks{"", "nan", "na", "n/a", "null", "none"};
+  return cell.size() <= 4 && std::ranges::count(marks, lower(cell)) > 0;
+}
+
+/// As "x" for "x (m)" and "x [m]".
+std::string without_unit(const std::string& title) {
+  const bool closed = title.ends_with(')') || title.ends_with(']');
+  return closed ? trim(title.substr(0, title.find_first_of("(["))) : title;
+}
+
 }  // namespace
 
-PointReader::PointReader(std::istream& input, const std::string& file,
-                         std::vector<std::string> axes)
-    : lines_(input, file), axes_(std::move(axes)) {
+std::vector<std::string> WantedColumns::all() const {
+  std::vector<std::string> names = needed;
+  names.insert(names.end(), choices.begin(), choices.end());
+  return names;
+}
+
+PointReader::PointReader(std::istream& input, const std::string& file, WantedColumns wanted)
+    : lines_(input, file), wanted_(std::move(wanted)) {
   std::string missing;
+  int nearest = 0;
   while (source().line < most_title_lines) {
     const std::optional<std::string> line = lines_.next();
     if (!line) break;
     for (const char separator : {'\t', ';', ',', '|', ' '}) {
       if (try_header(*line, separator, missing)) return;
     }
+    if (nearest == 0 && !missing.empty()) nearest = source().line;
   }
   throw InputError(
-      {file}, fmt::format("{}; a header row must name the axes {}",
-                          missing.empty() ? "there is no header" : missing, join(axes_, ", ")));
+      {file, wanted_.gaps ? nearest : 0},
+      fmt::format("{}; a header row must name {}{}{}",
+                  missing.empty() ? "there is no header" : missing, wanted_.gaps ? "" : "the axes ",
+                  join(wanted_.needed, ", "),
+                  wanted_.choices.empty()
+                      ? ""
+                      : ", and the axes along which it varies, of " + join(wanted_.choices, ", ")));
 }
 
 bool PointReader::try_header(const std::string& line, char separator, std::string& missing) {
   Row row{separator};
   row.add(line.substr(line.starts_with('#') ? 1 : 0));  // NumPy writes its header as a comment.
   width_ = row.cells.size();
-  const std::vector<std::string> names = std::move(row).finish();
-  // Spaces separate only a header of nothing but axes; otherwise a title could pass for one.
-  if (separator == ' ' && names.size() != axes_.size()) return false;
+  std::vector<std::string> titles = std::move(row).finish();
+  for (std::string& title : titles) title = without_unit(title);
 
   columns_.clear();
+  names_.clear();
+  const std::vector<std::string> wanted = wanted_.all();
   std::string absent, repeated;
-  for (const std::string& axis : axes_) {
-    const bool exact = std::ranges::count(names, axis) > 0;
-    const auto matches = [&](const std::string& name) {
-      if (exact || std::ranges::count(axes_, name) > 0) return name == axis;
-      return lower(name) == lower(axis);
+  for (const std::string& name : wanted) {
+    const bool exact = std::ranges::count(titles, name) > 0;
+    const auto matches = [&](const std::string& title) {
+      if (exact || std::ranges::count(wanted, title) > 0) return title == name;
+      return lower(title) == lower(name);
     };
-    const auto count = std::ranges::count_if(names, matches);
-    if (count == 0) absent = axis;
-    if (count > 1) repeated = axis;
-    if (count > 0) columns_.push_back(std::ranges::find_if(names, matches) - names.begin());
+    const auto count = std::ranges::count_if(titles, matches);
+    if (count == 0 && std::ranges::count(wanted_.needed, name) > 0) absent = name;
+    if (count > 1) repeated = name;
+    if (count == 0) continue;
+    columns_.push_back(std::ranges::find_if(titles, matches) - titles.begin());
+    names_.push_back(name);
   }
+  // Spaces separate only a header of nothing but those; otherwise a title could pass for one.
+  if (separator == ' ' && titles.size() != std::max(names_.size(), wanted_.needed.size()))
+    return false;
+  if (absent.empty() && !wanted_.choices.empty() && names_.size() == wanted_.needed.size())
+    absent = wanted_.choices.back();
   if (!absent.empty()) {
     if (!columns_.empty() && missing.empty()) missing = "there is no column " + absent;
     return false;
@@ -143,13 +177,14 @@ bool PointReader::next(std::span<double> point) {
                      fmt::format("the row has {} cells and the header {}{}", cells.size(), width_,
                                  separator_ == ',' ? "; with decimal commas, separate by ;" : ""));
   }
-  for (std::size_t a = 0; a < axes_.size(); ++a) {
-    point[a] = number(columns_[a] < cells.size() ? cells[columns_[a]] : "", axes_[a]);
+  for (std::size_t a = 0; a < names_.size(); ++a) {
+    point[a] = number(columns_[a] < cells.size() ? cells[columns_[a]] : "", names_[a]);
   }
   return true;
 }
 
 double PointReader::number(std::string cell, const std::string& axis) {
+  if (wanted_.gaps && is_missing(cell)) return std::numeric_limits<double>::quiet_NaN();
   if (cell.empty()) throw InputError(source(), "the row has no value for " + axis);
   if (is_error_value(cell)) {
     throw InputError(source(), axis + " = " + cite(cell) +

@@ -47,7 +47,7 @@ class ResultWriter {
       outcome.status = Status::interrupted;
       outcome.message = stopped_outcome(stop, true).message;
       outcome.notes.push_back(coarse_note("A signal stopped the sampling of the output grid"));
-      write_checkpoint(folder_, task_.deck, state_of(solved));
+      write_checkpoint(folder_, task_, state_of(solved));
       return write_coarsely(solved, outcome);
     } catch (const MachineError& error) {
       throw MachineError(error.what() + rescue(outcome));
@@ -68,7 +68,7 @@ class ResultWriter {
   std::string rescue(const Outcome& outcome) {
     if (secured_) return "; the fitted model is saved, with samples on a coarse grid";
     try {
-      write_checkpoint(folder_, task_.deck, state_of(outcome));
+      write_checkpoint(folder_, task_, state_of(outcome));
       return "; the solve is kept in checkpoint.h5, from which --restart finishes it";
     } catch (const MachineError&) {
       return "; the earlier files are unchanged";
@@ -168,12 +168,19 @@ Folder prepare_results(const Comm& comm, const fs::path& path,
   return folder;
 }
 
-Outcome solve_task(const Comm& comm, const Task& task, Profile& profile, Observer& observer,
-                   const std::optional<Checkpoint>& start, Clock::time_point began,
-                   const Steering& steering) {
+Outcome solve_task(const Comm& comm, Task& task, Profile& profile, Observer& observer,
+                   const std::optional<Checkpoint>& start, Clock::time_point began) {
+  const Options& options = task.deck.options;
   try {
-    return solve(comm, standard_registry(), task.model.problem, task.deck.options, profile,
-                 observer, start, began, steering);
+    if (task.model.problem.inference.empty())
+      return solve(comm, standard_registry(), task.model.problem, options, profile, observer, start,
+                   began);
+    const Study study{
+        {comm, standard_registry(), profile, spare_memory(comm, options.limits)}, observer, began};
+    FitResult fitted =
+        fit(study, task.deck.statement, task.model.problem, options, task.observations, start);
+    if (fitted.model) task.model = std::move(*fitted.model);
+    return std::move(fitted.outcome);
   } catch (const Divergence& error) {
     return {.status = Status::diverged, .message = error.what(), .choices = task.deck.options};
   } catch (const InputError& error) {

@@ -7,6 +7,7 @@
 #include "archive.hpp"
 #include "datasets.hpp"
 #include "shape_output.hpp"
+#include "stored_data.hpp"
 #include "throng/io/sampling.hpp"
 #include "throng/io/summary.hpp"
 #include "throng/io/text.hpp"
@@ -75,46 +76,6 @@ void label_history(Hdf5Writer& file, const std::string& group) {
   }
 }
 
-/// This rank's share of a record that it holds whole.
-Record dealt(const Comm& comm, Record record) {
-  for (auto& [name, array] : record.arrays) {
-    if (!array.distributed) continue;
-    const Index width = std::ssize(array.values) / std::max<Index>(array.shape[0], 1);
-    array.rows = comm.share(array.shape[0]);
-    array.values = {array.values.begin() + array.rows.begin * width,
-                    array.values.begin() + array.rows.end * width};
-  }
-  return record;
-}
-
-void add_datum(const Comm& comm, Archive& archive, const std::string& group,
-               const StoredField& datum) {
-  Record head{"datum"};
-  head.put("form", std::array<double, 3>{datum.logarithmic ? 1.0 : 0.0, datum.density ? 1.0 : 0.0,
-                                         datum.error});
-  std::vector<std::string> names;
-  for (const StateAxis& axis : datum.states.axes)
-    head.put("states_" + names.emplace_back(axis.name), axis.values);
-  archive.add(group, std::move(head));
-  archive.note(group, "states", join(names, " "));
-  add_domain(archive, group + "/domain", datum.domain);
-  for (std::size_t k = 0; k < datum.fields.size(); ++k)
-    archive.add(fmt::format("{}/field_{}", group, k), dealt(comm, datum.fields[k]));
-}
-
-/// On one rank.
-StoredField read_stored_datum(const ArchiveReader& file, const std::string& group) {
-  const Record head = file.record(group);
-  const std::vector<double>& form = head.reals("form", 3);
-  StoredField datum{file.domain(group + "/domain"), {}, {}, form[0] != 0, form[1] != 0, form[2]};
-  for (const std::string& name : split(file.text(group, "states"), ' ')) {
-    if (!name.empty()) datum.states.axes.push_back({name, head.reals("states_" + name)});
-  }
-  for (int k = 0; k < datum.states.count(); ++k)
-    datum.fields.push_back(file.record(fmt::format("{}/field_{}", group, k)));
-  return datum;
-}
-
 /// Whether the fields as they stand are all that the user sees. If not, the deck says how they
 /// join.
 bool shows_fields_alone(const Problem& problem) {
@@ -157,18 +118,19 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
   archive.add(contents.model, solution);
   add_domain(archive, contents.model + "/window", problem.domain);
   archive.add(contents.history, outcome.history);
-  for (const auto& [name, datum] : task.data)
-    add_datum(solution.comm(), archive, contents.model + "/data_" + name, datum);
+  add_data(solution.comm(), archive, contents.model, task, outcome.fit.get());
   if (std::optional<Record> levels = save_levels(outcome))
     archive.add(contents.model + "/levels", std::move(*levels));
   Record report{"report"};
   for (const auto& [name, value, error] : outcome.report)
     report.put(name, std::array{value, error});
-  const bool formulas = !shows_fields_alone(problem) || !task.data.empty();
+  const bool formulas = !shows_fields_alone(problem) || !task.data.empty() || outcome.fit;
   if (formulas) archive.add(contents.model + "/report", std::move(report));
   Names reports = contents.reports;
   for (const Outcome::Number& number : outcome.report)
     reports.push_back(contents.numbers.at(number.name));
+  Names observed;
+  for (const Observations& set : task.observations) observed.push_back(set.name);
   const std::map<std::string, std::string> notes{
       {"deck", task.deck.text()},
       {"status", status_name(outcome.status)},
@@ -179,6 +141,8 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
       {"fields", join(contents.fields, " ")},
       {"controls", join(contents.controls, " ")},
       {"prices", join(contents.prices, " ")},
+      {"functions", join(contents.functions, " ")},
+      {"observations", join(observed, " ")},
       {"reports", join(reports, " ")},
       {"atoms", join(contents.atoms, " ")},
       {"constants", join(contents.constants, " ")},
@@ -207,9 +171,11 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
     file.real("/", "error_estimate", outcome.error_estimate);
     file.real("/", "tolerance", task.deck.options.solver.tolerance);
     label_history(file, contents.history);
-    for (std::size_t c = 0; c < contents.constants.size(); ++c) {
-      const auto& [name, hidden, value] = solution.constants[c];
-      file.whole(contents.constants[c], {}, {&value, 1});
+    for (const auto& [name, value] : shown_constants(solution, outcome.fit.get())) {
+      const std::string& path = contents.numbers.at(name);
+      file.whole(path, {}, {&value, 1});
+      if (outcome.fit && outcome.fit->deviations.contains(name))
+        file.real(path, "deviation", outcome.fit->deviations.at(name));
       compare_with_exact(file.comm(), task, name, 0, grid.points({0, 1}), {&value, 1},
                          sampled.errors);
     }
@@ -232,7 +198,10 @@ Sampled write_solution(Folder& folder, const StagedFile& staged, const Task& tas
 void restate(const Comm& comm, const std::string& path, StoredSolution& stored) {
   if (stored.form && stored.form->geometry) return;
   Statement statement = parse_deck(stored.deck, path).statement;
-  comm.agree([&] { attach_data(stored.data, statement); });
+  comm.agree([&] {
+    attach_data(stored.data, statement);
+    if (stored.fit) statement.estimates = stored.fit->estimates();
+  });
   const auto model = std::make_shared<const Model>(build_model(statement, comm));
   const Problem& form = form_of(model->problem, stored.solution);
   if (!std::ranges::equal(form.fields, stored.solution.fields, {}, &Unknown::name,
@@ -265,8 +234,8 @@ StoredSolution read_solution(const Comm& comm, const std::string& path) {
   }
   comm.agree([&] {
     for (const Datum& datum : parse_deck(stored.deck, path).statement.data)
-      stored.data[datum.line.name] = read_stored_datum(
-          ArchiveReader(Comm(MPI_COMM_SELF), path, "solution"), model + "/data_" + datum.line.name);
+      stored.data[datum.line.name] = read_kept_datum(path, datum.line.name);
+    stored.fit = read_kept_fit(path);
   });
   restate(comm, path, stored);
   const Record numbers = file.record(model + "/report");

@@ -29,7 +29,7 @@ void thin_out(Task& task) {
 class DeckFamily final : public Family {
  public:
   DeckFamily(Comm comm, const DeckSource& source, const SweepRequest& request)
-      : comm_(std::move(comm)), source_(source), request_(request), data_(source.data) {
+      : comm_(std::move(comm)), source_(source), request_(request), supplies_(source.supplies) {
     Deck scratch;
     const std::vector<Key> table = keys(scratch, 1);
     const Key* key = find_key(table, request.key);
@@ -56,10 +56,11 @@ class DeckFamily final : public Family {
     if (entry.second) {
       recent_.erase(found);
     } else {
-      Task fresh = make_task(comm_, source_.deck(comm_, request_.key + "=" + text(value)), data_);
+      Task fresh =
+          make_task(comm_, source_.deck(comm_, request_.key + "=" + text(value)), supplies_);
       if (!fresh.deck.output.grid) thin_out(fresh);
       entry.second = std::make_shared<const Task>(std::move(fresh));
-      if (continuous_) data_ = entry.second->data;
+      if (continuous_) supplies_.read = entry.second->data;
     }
     recent_.push_front(entry);
     recent_.resize(std::min(recent_.size(), kept_tasks));
@@ -77,7 +78,7 @@ class DeckFamily final : public Family {
   Comm comm_;
   const DeckSource& source_;
   const SweepRequest& request_;
-  DataSet data_;
+  Supplies supplies_;
   bool continuous_ = false;
   std::vector<double> values_;
   std::deque<Entry> recent_;
@@ -112,6 +113,36 @@ class Session {
   ScopedAlarm armed_;
 };
 
+bool mentions(std::string text, const std::string& name) {
+  std::ranges::replace_if(
+      text, [](unsigned char c) { return std::isalnum(c) == 0 && c != '_'; }, ' ');
+  return std::ranges::count(split(text, ' '), name) > 0;
+}
+
+/// Each value has a fit of its own, which starts from the last.
+void sweep_fits(const StudyRun& run, DeckFamily& family) {
+  Quiet quiet(run.observer);
+  std::optional<Checkpoint> start = run.start;
+  for (int k = run.resumed ? run.resumed->index + 1 : 0; k < std::ssize(family.values()); ++k) {
+    const Clock::time_point began = Clock::now();
+    const double value = family.values()[k];
+    const auto task = std::make_shared<Task>(*family.task(value));
+    const auto profile = std::make_shared<Profile>();
+    Outcome outcome = solve_task(run.comm, *task, *profile, quiet, start, run.began);
+    if (outcome.status == Status::interrupted) throw Stop(Stop::Cause::signal);
+    if (outcome.status != Status::converged &&
+        run.comm.max(seconds_since(run.began)) > task->deck.options.limits.time.value_or(HUGE_VAL))
+      throw Stop(Stop::Cause::time);
+    if (outcome.checkpoint) start = outcome.checkpoint;
+    run.report({family.text(value),
+                task,
+                {value, std::move(outcome)},
+                Bookmark{k},
+                profile,
+                Clock::now() - began});
+  }
+}
+
 std::vector<std::string> evenly_spaced(const std::vector<std::string>& parts) {
   const std::optional<double> from = parse_number(trim(parts[0]));
   const std::optional<double> to = parse_number(trim(parts[1]));
@@ -133,7 +164,21 @@ std::vector<std::string> evenly_spaced(const std::vector<std::string>& parts) {
 Deck DeckSource::deck(const Comm& comm, const std::string& setting) const {
   std::vector<std::string> all = overrides;
   if (!setting.empty()) all.push_back(setting);
-  return share_deck(comm, bytes, file, all);
+  Deck stated = share_deck(comm, bytes, file, all);
+  const std::size_t count = all.size();
+  for (const auto& given : supplies.given) {
+    const std::string& name = given.first;
+    const auto names = [&](const Setting& s) {
+      return s.key == "data." + name || s.key == "observations." + name;
+    };
+    if (std::ranges::any_of(stated.settings, names)) continue;
+    if (std::ranges::none_of(stated.settings,
+                             [&](const Setting& s) { return mentions(s.value, name); }))
+      throw InputError({file},
+                       "there are data for " + cite(name) + ", but nothing in the deck uses them");
+    all.push_back("data." + name + "=table in memory");
+  }
+  return all.size() == count ? stated : share_deck(comm, bytes, file, all);
 }
 
 SweepRequest SweepRequest::parse(const std::string& text, bool folds) {
@@ -176,12 +221,15 @@ Deck check_sweep(const Comm& comm, const DeckSource& source, const SweepRequest&
     throw InputError("--folds needs a number of the model, and values that only rise or only fall");
   if (first->model.problem.process || first->deck.options.method == "fd")
     throw InputError("--folds needs a smooth solution, which the fd route does not give");
+  if (!first->model.problem.inference.empty())
+    throw InputError("--folds follows the solutions of a known model, and this one has a fit");
   return first->deck;
 }
 
 void sweep_deck(const StudyRun& run, const DeckSource& source, const SweepRequest& request) {
   DeckFamily family(run.comm, source, request);
   const std::shared_ptr<const Task> first = family.task(family.values()[0]);
+  if (!first->model.problem.inference.empty()) return sweep_fits(run, family);
   Session session(run, first->deck.options.limits);
   try {
     sweep(session.study(), family,
@@ -197,7 +245,10 @@ void sweep_deck(const StudyRun& run, const DeckSource& source, const SweepReques
 
 int search_deck(const StudyRun& run, const DeckSource& source) {
   const auto task =
-      std::make_shared<const Task>(make_task(run.comm, source.deck(run.comm), source.data));
+      std::make_shared<const Task>(make_task(run.comm, source.deck(run.comm), source.supplies));
+  if (!task->model.problem.inference.empty())
+    throw in_deck(*task, InputError("a search needs a known model, and this one has a fit; put the "
+                                    "fitted values in its place, a function by result in [data]"));
   Session session(run, task->deck.options.limits);
   try {
     return search(session.study(), {{task, &task->model.problem}, task->deck.options}, run.start,

@@ -55,7 +55,7 @@ std::optional<StudyFolder::Resumption> StudyFolder::resume(bool even_finished) {
     bookmark_ = bookmark;
     bookmarked_folder_ = last;
     bookmarked_rows_ = rows();
-    return Resumption{{.current = stored.solution, .levels = stored.levels}, bookmark};
+    return Resumption{stored.start(), bookmark};
   } catch (const nlohmann::json::exception&) {  // There is no record, or it is damaged.
   } catch (const InputError&) {                 // Its last result has gone.
   }
@@ -69,6 +69,8 @@ std::string StudyFolder::line_of(const StudyRow& row, const std::string& folder)
     for (const Unknown& constant : problem.constants) {
       if (!constant.hidden) constants_.push_back(constant.name);
     }
+    for (const Inference::Constant& constant : problem.inference.constants)
+      constants_.push_back(constant.name);
     for (const Output& report : problem.reports) {
       if (report.is_number()) numbers_.push_back(report.name);
     }
@@ -76,8 +78,8 @@ std::string StudyFolder::line_of(const StudyRow& row, const std::string& folder)
   std::map<std::string, std::string> constants;
   std::map<std::string, std::string> numbers;
   if (has_result(outcome)) {
-    for (const Solution::NamedConstant& constant : outcome.solution.value().constants)
-      constants[constant.name] = fmt::format("{}", constant.value);
+    for (const auto& [name, value] : shown_constants(outcome.solution.value(), outcome.fit.get()))
+      constants[name] = fmt::format("{}", value);
     for (const Outcome::Number& number : outcome.report)
       numbers[number.name] = fmt::format("{}", number.value);
   }

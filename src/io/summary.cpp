@@ -42,10 +42,23 @@ double host_cores(const Comm& comm) {
 Json constants_of(const Outcome& outcome) {
   Json constants = Json::object();
   if (!has_result(outcome) || !outcome.solution) return constants;
-  for (const Solution::NamedConstant& constant : outcome.solution->constants) {
-    if (!constant.hidden) constants[constant.name] = constant.value;
-  }
+  for (const auto& [name, value] : shown_constants(*outcome.solution, outcome.fit.get()))
+    constants[name] = value;
   return constants;
+}
+
+void add_data_summary(const Task& task, const Fit* fit, Json& json) {
+  json["deviations"] = fit != nullptr ? Json(fit->deviations) : Json::object();
+  for (const char* key : {"data", "observations"}) json[key] = Json::object();
+  for (const auto& [name, field] : task.data) {
+    json["data"][name] = {{"source", field.table.empty() ? "a result" : field.table},
+                          {"error", std::min(field.error, 1e300)}};
+  }
+  for (std::size_t s = 0; s < task.observations.size(); ++s) {
+    const Observations& set = task.observations[s];
+    Json& own = json["observations"][set.name] = {{"count", set.count}, {"skipped", set.skipped}};
+    if (fit != nullptr) own["misfit"] = fit->matches[s].misfit;
+  }
 }
 
 }  // namespace
@@ -82,6 +95,7 @@ std::vector<std::pair<std::string, double>> game_diagnostics(const Diagnostics& 
 std::vector<std::pair<std::string, double>> all_diagnostics(const Diagnostics& diagnostics) {
   std::vector<std::pair<std::string, double>> found = game_diagnostics(diagnostics);
   for (const auto& [name, value] : {std::pair("layer_error", diagnostics.layer_error),
+                                    {"misfit", diagnostics.misfit},
                                     {"cost", diagnostics.cost},
                                     {"exploitability", diagnostics.exploitability}}) {
     if (value) found.emplace_back(name, *value);
@@ -91,6 +105,7 @@ std::vector<std::pair<std::string, double>> all_diagnostics(const Diagnostics& d
 
 std::vector<std::string> all_notes(const Task& task, const Outcome& outcome) {
   std::vector<std::string> notes = task.model.problem.warnings;
+  notes.insert(notes.end(), task.notes.begin(), task.notes.end());
   for (const std::string& note : outcome.notes) {
     if (std::ranges::find(notes, note) == notes.end()) notes.push_back(note);
   }
@@ -127,6 +142,7 @@ std::string summary_text(const Task& task, const Outcome& outcome, const Measure
     json["report"][name] = value;
     json["report_errors"][name] = error < unknown ? error : unknown;
   }
+  add_data_summary(task, outcome.fit.get(), json);
   json["tolerance"] = task.deck.options.solver.tolerance;
   json["error_estimate"] = estimated ? outcome.error_estimate : unknown;
   json["error_estimates"] = outcome.error_estimates;

@@ -113,18 +113,28 @@ InputError in_deck(const Task& task, const InputError& error) {
                                                                       : InputError({file}, message);
 }
 
-Task make_task(const Comm& comm, Deck deck, DataSet at_hand) {
-  DataSet data = read_data(comm, deck.statement, std::move(at_hand));
-  attach_data(data, deck.statement);
-  Model model = build_model(deck.statement, comm);
+Task make_task(const Comm& comm, Deck deck, const Supplies& supplies) {
+  std::vector<std::string> notes;
+  DataSet data = read_data(comm, deck.statement, supplies, notes);
+  Model model = build_with_data(comm, data, deck.statement);
   check_field_names(deck, model.problem);
+  std::vector<Observations> observations =
+      read_observations(comm, deck.statement, model.problem, supplies, notes);
+  for (const auto& [name, field] : data) {
+    if (field.error <= deck.options.solver.tolerance) continue;
+    notes.push_back(fmt::format("The data {} are taken as exact, but {} {:.1e}.", name,
+                                field.table.empty() ? "their solve has an error of"
+                                                    : "their table determines them only to about",
+                                field.error));
+  }
   try {
     if (deck.output.grid) {
       require_grid_memory(comm, model.problem, grid_counts(model.problem.domain, deck.output.grid),
                           deck.options.limits.memory);
     }
     Grid grid = output_grid(model.problem.domain, deck.output.grid);
-    return {std::move(deck), std::move(model), std::move(grid), std::move(data)};
+    return {std::move(deck), std::move(model),        std::move(grid),
+            std::move(data), std::move(observations), std::move(notes)};
   } catch (const InputError& error) {
     const auto setting = std::ranges::find(deck.settings, "output.grid", &Setting::key);
     throw InputError(setting->source, error.what());

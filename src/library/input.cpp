@@ -24,6 +24,7 @@ struct [[gnu::visibility("hidden")]] Input::Text {
   std::optional<Result> start;
   std::function<void(const Progress&)> progress;
   std::function<bool()> stop;
+  Supplies supplies;
 };
 
 /// One solve or study of an input.
@@ -33,7 +34,7 @@ class [[gnu::visibility("hidden")]] Input::Call final : public Observer {
       : text_(text),
         comm_(own_copy(comm)),
         source_{text.bytes ? *text.bytes : broadcast_deck(comm_, text.name), text.name,
-                text.overrides} {
+                text.overrides, text.supplies} {
     if (!text.start) return;
     const Result::State& earlier = *text.start->state_;
     int likeness = MPI_UNEQUAL;
@@ -42,7 +43,7 @@ class [[gnu::visibility("hidden")]] Input::Call final : public Observer {
       throw InputError("the start is on other ranks; save it, and load it on those of the solve");
     if (earlier.stored.solution.fields.empty())
       throw InputError("the start has no solution: " + earlier.stored.message);
-    start_ = Checkpoint{.current = earlier.stored.solution, .levels = earlier.stored.levels};
+    start_ = earlier.stored.start();
   }
 
   void announce(const std::string& text) override { phase_ = text; }
@@ -51,8 +52,10 @@ class [[gnu::visibility("hidden")]] Input::Call final : public Observer {
 
   Run solve() {
     StudyRow row{.profile = std::make_shared<Profile>()};
-    row.task = std::make_shared<const Task>(make_task(comm_, source_.deck(comm_), source_.data));
-    row.finding.outcome = solve_task(comm_, *row.task, *row.profile, *this, start_, began_);
+    const auto task =
+        std::make_shared<Task>(make_task(comm_, source_.deck(comm_), source_.supplies));
+    row.task = task;
+    row.finding.outcome = solve_task(comm_, *task, *row.profile, *this, start_, began_);
     row.elapsed = Clock::now() - began_;
     return Run(std::make_shared<Run::Work>(Run::Work{comm_, std::move(row)}));
   }
@@ -113,6 +116,22 @@ Input& Input::set(const std::string& key, const std::string& value) {
 
 Input& Input::set(const std::string& key, double value) {
   return set(key, fmt::format("{}", value));
+}
+
+Input& Input::set_data(const std::string& name, const Array& values,
+                       const std::map<std::string, Array>& columns) {
+  GivenTable table;
+  const auto add = [&](const std::string& title, const Array& array) {
+    if (count_values(array.shape) != std::ssize(array.values) ||
+        (!array.dimensions.empty() && array.dimensions.size() != array.shape.size()))
+      throw InputError("an array of " + name + " does not have the size of its shape");
+    table[title] = {array.shape, array.values, array.dimensions};
+  };
+  for (const auto& [title, column] : columns) add(title, column);
+  add("", values);
+  Text changed = *text_;
+  changed.supplies.given[name] = std::make_shared<const GivenTable>(std::move(table));
+  return *this = Input(std::move(changed));
 }
 
 Input& Input::start_from(const Result& earlier) {

@@ -55,11 +55,12 @@ std::map<std::string, double> Result::report_errors() const {
 }
 
 std::map<std::string, double> Result::constants() const {
-  std::map<std::string, double> values;
-  for (const Solution::NamedConstant& constant : state_->stored.solution.constants) {
-    if (!constant.hidden) values[constant.name] = constant.value;
-  }
-  return values;
+  const auto all = shown_constants(state_->stored.solution, state_->stored.fit.get());
+  return {all.begin(), all.end()};
+}
+
+std::map<std::string, double> Result::deviations() const {
+  return state_->stored.fit ? state_->stored.fit->deviations : std::map<std::string, double>();
 }
 
 std::vector<std::string> Result::drifts() const {

@@ -14,6 +14,7 @@ StoredSolution as_stored(const StudyRow& row) {
     stored.form = {row.task, &form_of(problem, stored.solution)};
     stored.error_estimate = outcome.error_estimate;
     stored.report = outcome.report;
+    stored.fit = outcome.fit;
     stored.levels = save_levels(outcome);
   }
   return stored;

@@ -64,6 +64,26 @@ void lu_solve(ConstMatrixView factors, std::span<const int> pivots, MatrixView b
   PetscLogFlops(2.0 * b.rows * b.rows * b.columns);
 }
 
+Matrix qr_triangle(Matrix a) {
+  Matrix r(a.columns(), a.columns());
+  if (a.values().empty()) return r;
+  std::vector<double> factors(a.columns());
+  std::vector<double> work(64 * a.columns());
+  int info = 0;
+  fortran::call(fortran::dgeqrf_, a.rows(), a.columns(), a.view(), factors.data(), work.data(),
+                work.size(), &info);
+  PetscLogFlops(2.0 * a.rows() * a.columns() * std::min(a.rows(), a.columns()));
+  for (Index j = 0; j < a.columns(); ++j)
+    std::copy_n(a.column(j).begin(), std::min(j + 1, a.rows()), r.column(j).begin());
+  return r;
+}
+
+void triangle_solve(Transpose transpose, ConstMatrixView r, MatrixView b) {
+  if (b.rows == 0 || b.columns == 0) return;
+  fortran::call(fortran::dtrsm_, 'L', 'U', transpose, 'N', b.rows, b.columns, 1.0, r, b);
+  PetscLogFlops(1.0 * b.rows * b.rows * b.columns);
+}
+
 std::vector<std::complex<double>> eigenvalues(MatrixView a, MatrixView vectors) {
   std::vector<double> real(a.rows);
   std::vector<double> imaginary(a.rows);

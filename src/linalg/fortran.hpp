@@ -58,6 +58,7 @@ void dgetrf_(Int, Int, Out, Int, int*, int*);
 void dgetrs_(Flag, Int, Int, In, Int, const int*, Out, Int, int*);
 void dgeev_(Flag, Flag, Int, Out, Int, Out, Out, Out, Int, Out, Int, Out, Int, int*);
 void dlarfg_(Int, Out, Out, Int, Out);
+void dgeqrf_(Int, Int, Out, Int, Out, Out, Int, int*);
 void dgeqrt_(Int, Int, Int, Out, Int, Out, Int, Out, int*);
 void dgemqrt_(Flag, Flag, Int, Int, Int, Int, In, Int, In, Int, Out, Int, Out, int*);
 }

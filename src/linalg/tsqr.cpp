@@ -145,6 +145,15 @@ std::vector<double> Tsqr::solve() {
   return state_->back_substitute();
 }
 
+Matrix Tsqr::triangle() {
+  state_->merge();
+  const Range all{0, state_->triangle.blocks()};
+  Matrix r = grid_column().root() ? state_->triangle.rows(all) : state_->triangle.blank_rows(all);
+  for (Index j = 0; j < r.columns(); ++j) std::ranges::fill(r.column(j).subspan(j + 1), 0);
+  state_->all.sum(r.values());
+  return r;
+}
+
 std::vector<double> Tsqr::solve_normal(std::span<const double> b) {
   if (grid_column().root()) state_->triangle.forward_substitute(b);
   return state_->back_substitute();

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "game.hpp"
+#include "inference.hpp"
 #include "lines.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/shape/shape.hpp"
@@ -16,7 +17,6 @@ void refuse_mixed_forms(const Statement& statement) {
                              section));
   };
   if (statement.fields) refuse_beside_game(*statement.fields, "unknowns");
-  if (statement.constants) refuse_beside_game(*statement.constants, "unknowns");
   if (statement.densities) refuse_beside_game(*statement.densities, "unknowns");
   for (const Line& line : statement.equations) refuse_beside_game(line, "equations");
   for (const Line& line : statement.boundary) refuse_beside_game(line, "boundary");
@@ -30,6 +30,8 @@ Expr read_assignment(const Line& line, Scope& scope, const Problem& problem, int
   for (const Unknown& constant : problem.constants) {
     if (!constant.hidden) names.push_back(constant.name);
   }
+  for (const Inference::Constant& constant : problem.inference.constants)
+    names.push_back(constant.name);
   const auto index = static_cast<std::size_t>(std::ranges::find(names, line.name) - names.begin());
   if (index == names.size()) {
     const bool no_hbar = problem.has_game() && line.name == "Hbar" && problem.states.count() == 1;
@@ -52,6 +54,7 @@ Expr read_assignment(const Line& line, Scope& scope, const Problem& problem, int
 void read_guesses(const Statement& statement, Scope& scope, Problem& problem) {
   require_distinct_names(statement.guess);
   for (const Line& line : statement.guess) {
+    if (is_inferred(statement, line.name)) continue;
     read_assignment(line, scope, problem, 0);
     int state = 0;
     for (std::vector<Unknown>* unknowns : {&problem.fields, &problem.constants}) {
@@ -60,6 +63,7 @@ void read_guesses(const Statement& statement, Scope& scope, Problem& problem) {
         while (unknown.name != line.name && unknown.name != problem.states.label(line.name, state))
           ++state;
         unknown.guess = read_assignment(line, scope, problem, state);
+        unknown.guess = scope.nonlocal().at_guess(unknown.guess, problem);
         if (!unknown.logarithmic) continue;
         try {
           unknown.guess = logarithm(unknown.guess);
@@ -72,12 +76,19 @@ void read_guesses(const Statement& statement, Scope& scope, Problem& problem) {
   }
 }
 
-void read_geometry(const Statement& statement, Scope& scope, Problem& problem) {
+void read_frame(const Statement& statement, Scope& scope, Problem& problem) {
+  reserve_inferred(statement, scope);
   read_bounds(statement, scope, problem.domain);
   read_states(statement, scope, problem.states);
   problem.warnings = read_shape(statement.shape, scope, problem.domain);
   problem.geometry = problem.window = make_geometry(problem.domain);
+}
+
+/// And what waits for it.
+void read_geometry(const Statement& statement, Scope& scope, Problem& problem) {
+  read_frame(statement, scope, problem);
   scope.domain_is_complete();
+  give_inferred(statement, scope, problem);
 }
 
 /// Nothing says how a stationary crowd is shared between pieces, or what u is in one against
@@ -110,6 +121,7 @@ void read_game(const Statement& statement, Form form, Outlook outlook, Scope& sc
   try {
     read_walls(cast, scope, problem.domain);
     derive_game(cast, statement, scope, problem);
+    hold_functions(scope, problem);
   } catch (const InputError& fault) {
     if (form == Form::smooth && scope.nonlocal().wants_grid()) throw Rough(fault);
     throw;
@@ -170,13 +182,11 @@ Model build(const Statement& statement, Form form, const std::optional<Comm>& co
     declare_system(statement, scope, problem);
     read_geometry(statement, scope, problem);
     read_system(statement, scope, problem);
+    require_constraints(statement, problem);
   }
   // Taken now, since what follows does not bear on the solution.
   problem.data_error = scope.nonlocal().ledger().error();
   problem.definitions = scope.definitions();
-  for (const Datum& datum : statement.data) {
-    if (datum.error > 0) problem.inherited.emplace_back(datum.line.name, datum.error);
-  }
 
   read_guesses(statement, scope, problem);
   for (std::size_t k = 0; k < problem.beliefs.size(); ++k)
@@ -253,8 +263,29 @@ Expr logarithm(const Expr& f) {
   return logs.at(f);
 }
 
-Model build_model(const Statement& statement, const std::optional<Comm>& comm) {
+Problem draft_system(const Statement& statement, const std::optional<Comm>& comm) {
+  Problem problem{read_axes(statement)};
+  Scope scope(statement, problem.domain, comm, count_states(statement));
+  declare_system(statement, scope, problem);
+  read_geometry(statement, scope, problem);
+  read_system(statement, scope, problem);
+  scope.nonlocal().reveal(problem);
+  return problem;
+}
+
+Problem build_frame(const Statement& statement) {
+  Statement own = statement;
+  own.fitted = statement.constants;
+  Problem problem{read_axes(own)};
+  problem.states = count_states(own);
+  Scope scope(own, problem.domain, {}, problem.states);
+  read_frame(own, scope, problem);
+  return problem;
+}
+
+Model build_model(const Statement& stated, const std::optional<Comm>& comm) {
   try {
+    const Statement statement = assign_roles(stated, comm);
     try {
       Model model = build(statement, Form::smooth, comm);
       model.problem.other_form = build_other_form(statement, model.problem, comm);
@@ -265,7 +296,7 @@ Model build_model(const Statement& statement, const std::optional<Comm>& comm) {
       return build_rough(statement, fault, comm);
     }
   } catch (const ExpressionError& error) {
-    throw InputError(Source{statement.file}, error.what());
+    throw InputError(Source{stated.file}, error.what());
   }
 }
 

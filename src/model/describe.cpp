@@ -1,6 +1,7 @@
 /// Prints a problem as the deck that would state it equation by equation.
 #include <fmt/format.h>
 
+#include "sampling.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/expr/print.hpp"
 #include "throng/model/problem.hpp"
@@ -35,7 +36,7 @@ class Description {
     domain();
     if (problem_.domain.shape) shape(*problem_.domain.shape);
     definitions();
-    if (problem_.process) return out_ + players(*problem_.process);
+    if (problem_.process) return out_ + players(*problem_.process) + inference();
     unknowns();
     for (const Equation& e : problem_.equations) line("equations", e.name, equality(e.residual));
     for (int f = 0; f < std::ssize(problem_.fields); ++f) {
@@ -59,7 +60,7 @@ class Description {
     }
     guesses(problem_.fields, notation_.fields);
     guesses(problem_.constants, notation_.constants);
-    return out_;
+    return out_ + inference();
   }
 
  private:
@@ -79,6 +80,21 @@ class Description {
     for (const auto& [axis, value] : c.held)
       inner += fmt::format(", {}, {}", notation_.axes[axis], value);
     return c.held.empty() ? inner : "at(" + inner + ")";
+  }
+
+  [[nodiscard]] std::string inference() const {
+    const Inference& own = problem_.inference;
+    std::string text;
+    for (const auto& [name, value] : own.constants)
+      text += fmt::format("#   the constant {}, which stands above as {}\n", name, value);
+    for (const Inference::Function& function : own.functions) {
+      std::vector<std::string> axes;
+      for (const int a : members(function.axes, problem_.domain)) axes.push_back(notation_.axes[a]);
+      text += fmt::format("#   the function {}({})\n", function.name, joined(axes));
+    }
+    for (const Output& constraint : own.constraints)
+      text += fmt::format("#   under the constraint {}\n", constraint.name);
+    return text.empty() ? text : "\n# A fit decides\n" + text;
   }
 
   /// A game for grids has no equations to write out.

@@ -156,6 +156,24 @@ std::vector<Expr> indicators(const Expr& e) {
   }
 }
 
+void add_features(const KnownFunction& f, const Domain& box, std::vector<Spot>& spots) {
+  for (const KnownFunction::Feature& feature : f.features()) {
+    Spot spot{{}, std::vector<double>(box.size(), 1)};
+    bool inside = true;
+    for (int a = 0; a < box.size(); ++a) {
+      const Axis& axis = box[a];
+      double& x =
+          spot.point.emplace_back(std::lerp(axis.low, axis.high, random_uniform(spots.size(), a)));
+      if (!feature.contains(a) || axis.flat()) continue;
+      x = feature.at(a).middle;
+      if (axis.periodic()) x -= axis.length() * std::floor((x - axis.low) / axis.length());
+      spot.widths[a] = std::min(feature.at(a).width / axis.length(), 1.0);
+      inside = inside && x >= axis.low && x <= axis.high;
+    }
+    if (inside && std::ranges::min(spot.widths) <= wide) spots.push_back(std::move(spot));
+  }
+}
+
 }  // namespace
 
 std::vector<Spot> find_detail(std::span<const Expr> expressions, const Domain& box) {
@@ -170,6 +188,7 @@ std::vector<Spot> find_detail(std::span<const Expr> expressions, const Domain& b
   std::vector<Expr> products;
   Index work = 0;
   for (const Expr& e : nodes(expressions)) {
+    if (e.op() == Op::known) add_features(*e.as_known(), box, spots);
     if (e.operands().empty()) continue;
     const AxisSet left = narrow_along[e.operands().front()];
     const AxisSet right = narrow_along[e.operands().back()];

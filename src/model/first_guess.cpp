@@ -1,6 +1,7 @@
 /// Where an iteration starts, and the poles that it must not cross from there.
 #include <cmath>
 
+#include "inference.hpp"
 #include "sections.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/linalg/complex.hpp"
@@ -139,7 +140,8 @@ bool finite_at_guess(Scope& scope, Problem& problem) {
 
 void guess_from_conditions(const Statement& statement, Scope& scope, Problem& problem) {
   const auto open = [&](const Unknown& unknown) {
-    return std::ranges::count(statement.guess, unknown.name, &Line::name) == 0;
+    return std::ranges::count(statement.guess, unknown.name, &Line::name) == 0 &&
+           !is_inferred(statement, unknown.name);
   };
   for (int f = 0; f < std::ssize(problem.fields); ++f) {
     if (open(problem.fields[f])) problem.fields[f].guess = guess_field(problem, f);

@@ -83,6 +83,8 @@ class GameBuilder {
   // game_terms.cpp
   Expr read_term(const std::optional<Line>& line);
   Expr read_uncontrolled(const std::optional<Line>& line);
+  /// With the present values of any functions that are held.
+  Expr as_known(const Expr& e) { return scope_.nonlocal().at_guess(e, problem_); }
   [[nodiscard]] int axis_of(const Line& line) const;
   void read_viscosity();
   void read_discount();
@@ -112,7 +114,9 @@ class GameBuilder {
     Expr unknown;  ///< The value, or its logarithm.
     double mass = 0;
     double mass_error = 0;
+    Expr condition;  ///< The residual that asks for it.
   };
+  Expr read_nonnegative(const Line& line, End face);
   Density read_density(const Line& line, End face);
   void add_horizon(int time);
   void check_corner(const Expr& data, const Line& line, End end);

@@ -43,19 +43,35 @@ Expr resting_density(const Domain& domain) {
 
 }  // namespace
 
+Expr GameBuilder::read_nonnegative(const Line& line, End face) {
+  constexpr double most_undershoot = 0.2;  // Of the peak; a spline does less at a jump.
+  Expr stated = pin(scope_.read_known(line), face.axis, domain_.coordinate(face));
+  if (smooth_ && find_measure(stated)) {
+    scope_.nonlocal().call_for_grid();
+    refuse(line, "this density may have atoms");
+  }
+  const Survey seen = survey(as_known(stated), domain_.at(face));
+  if (!seen.negative()) return stated;
+  const auto tabled = [](const Expr& e) {
+    return e.as_known() && !e.as_known()->features().empty();
+  };
+  if (std::ranges::none_of(nodes(stated), tabled) || seen.low < -most_undershoot * seen.high) {
+    refuse(line, fmt::format("a density cannot be negative, but this is {:.3g} at {}", seen.low,
+                             seen.lowest_point));
+  }
+  if (seen.low < -mass_tolerance * seen.high)
+    problem_.warnings.push_back(
+        fmt::format("between the points of its table, {} dips to {:.2g}; it is cut off at 0",
+                    line.name, seen.low));
+  return maximum(stated, 0);
+}
+
 GameBuilder::Density GameBuilder::read_density(const Line& line, End face) {
   return on_line(line, [&] {
-    const Expr value = pin(scope_.read_known(line), face.axis, domain_.coordinate(face));
-    if (smooth_ && find_measure(value)) {
-      scope_.nonlocal().call_for_grid();
-      refuse(line, "this density may have atoms");
-    }
+    const Expr stated = read_nonnegative(line, face);
+    const Expr value = pin(as_known(stated), face.axis, domain_.coordinate(face));
+    const Expr condition = density_ - (logarithmic_ ? logarithm(stated) : stated);
     const Domain slice = domain_.at(face);
-    const Survey seen = survey(value, slice);
-    if (seen.negative()) {
-      refuse(line, fmt::format("a density cannot be negative, but this is {:.3g} at {}", seen.low,
-                               seen.lowest_point));
-    }
     const Expr unknown = logarithmic_ ? logarithm(value) : value;
     try {
       survey(unknown, slice);
@@ -67,7 +83,8 @@ GameBuilder::Density GameBuilder::read_density(const Line& line, End face) {
         find_measure(value) ? Integral{scope_.nonlocal().integral(value).as_number().value_or(0)}
                             : integrate(value, scope_.space(), domain_, scope_.nonlocal().ledger());
     // With rates, only the mass in all states is known.
-    if (!statement_.rates.empty()) return Density{value, unknown, mass.value, mass.error};
+    if (!statement_.rates.empty())
+      return Density{value, unknown, mass.value, mass.error, condition};
     if (mass.value <= 0) refuse(line, "this density has no mass inside the domain");
     if (std::abs(mass.value - 1) > mass_tolerance + 10 * mass.error) {
       problem_.warnings.push_back(fmt::format(
@@ -76,7 +93,7 @@ GameBuilder::Density GameBuilder::read_density(const Line& line, End face) {
           problem_.states.label(face.high ? "terminal_density" : "initial_density", state_),
           mass.value, problem_.states.count() > 1 ? ", AXES OF SPACE" : ""));
     }
-    return Density{value, unknown, mass.value, mass.error};
+    return Density{value, unknown, mass.value, mass.error, condition};
   });
 }
 
@@ -95,7 +112,7 @@ void GameBuilder::add_horizon(int time) {
   terms_.initial_density = game_.initial_density = initial.value;
   terms_.initial_mass = game_.initial_mass = initial.mass;
   check_corner(initial.value, *statement_.initial_density, {time, false});
-  add_condition("initial_density", {time, false}, density_ - initial.unknown);
+  add_condition("initial_density", {time, false}, initial.condition);
   problem_.fields[terms_.density].guess = initial.unknown;
   if (cost) return add_terminal_cost(*cost, {time, true});
   if (target) return add_planning(*target, initial, {time, true});
@@ -141,7 +158,7 @@ void GameBuilder::add_planning(const Line& line, const Density& initial, End las
   if (company_.size > 1) refuse(line, "planning takes separate populations only, with no rates");
   const Density terminal = read_density(line, last);
   game_.terminal_density = terminal.value;
-  add_condition("terminal_density", last, density_ - terminal.unknown);
+  add_condition("terminal_density", last, terminal.condition);
   const Axis& time = domain_[last.axis];
   const Expr progress = (Expr::coordinate(last.axis) - time.low) / time.length();
   problem_.fields[terms_.density].guess =

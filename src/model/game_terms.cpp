@@ -111,7 +111,8 @@ void GameBuilder::read_viscosity() {
   for (const int a : space_) {
     if (lines[a]) {
       const Line& line = lines[a].value();
-      const Expr nu = terms_.viscosity[a] = scope_.read_known(line);
+      terms_.viscosity[a] = scope_.read_known(line);
+      const Expr nu = as_known(terms_.viscosity[a]);
       const Survey seen = on_line(line, [&] { return survey(nu, domain_); });
       if (seen.negative()) {
         refuse(line,
@@ -142,7 +143,7 @@ void GameBuilder::read_discount() {
   if (!statement_.discount) return;
   const Line& line = *statement_.discount;
   terms_.discount = game_.discount = scope_.read_known(line);
-  const Survey seen = on_line(line, [&] { return survey(game_.discount, domain_); });
+  const Survey seen = on_line(line, [&] { return survey(as_known(game_.discount), domain_); });
   if (seen.negative() && !domain_.time_axis()) {
     refuse(line, "a negative discount makes the cost of a stationary game infinite; use 0 or more");
   }

@@ -76,7 +76,7 @@ Expr Scope::read(const Line& line, std::string_view text) {
 
 Expr Scope::read_known(const Line& line) {
   Expr value = read(line);
-  if (!value.is_known()) {
+  if (!value.is_known() && !statement_.estimates.held) {
     refuse(line, "this must be a known function of the axes, but it depends on the unknowns");
   }
   return value;
@@ -135,6 +135,22 @@ void Scope::settle(Meaning& meaning, const Line& line) {
   }
 }
 
+std::set<std::string> Scope::names_behind(std::string text) const {
+  std::ranges::replace(text, '=', '-');
+  std::set<std::string> found;
+  try {
+    for (std::vector<std::string> pending = names_in(text); !pending.empty();) {
+      const std::string name = pending.back();
+      pending.pop_back();
+      if (found.insert(name).second && defines(name))
+        std::ranges::copy(names_in(names_.at(name).definition->text), std::back_inserter(pending));
+    }
+  } catch (const ExpressionError&) {
+    return {};
+  }
+  return found;
+}
+
 void Scope::require_used(const std::string& name) const {
   const auto found = names_.find(name);
   if (found != names_.end() && found->second.used) return;
@@ -163,7 +179,8 @@ void Scope::check_unused() {
 
 Expr Scope::lookup(const std::string& name) {
   if (const auto found = names_.find(name); found != names_.end()) {
-    const Meaning& meaning = found->second;
+    Meaning& meaning = found->second;
+    meaning.looked_up = true;
     if (meaning.value) return *meaning.value;
     throw ExpressionError(
         fmt::format("{} is {}, and cannot be used here", excerpt(name), meaning.role));

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "nonlocal.hpp"
 #include "normals.hpp"
@@ -48,6 +49,7 @@ class Scope final : public Vocabulary {
   /// These refuse the line if the text is at fault.
   Expr read(const Line& line) { return read(line, line.text); }
   Expr read(const Line& line, std::string_view text);
+  /// It may read functions that are held, which Nonlocal::at_guess() makes known.
   Expr read_known(const Line& line);
 
   [[nodiscard]] bool defines(const std::string& name) const {
@@ -55,8 +57,15 @@ class Scope final : public Vocabulary {
   }
   /// Gives a name another meaning, unless a definition has it.
   void redefine(const std::string& name, Expr value) {
-    if (!defines(name)) names_[name] = {"a result", nullptr, std::move(value)};
+    if (defines(name)) return;
+    names_[name].role = "a result";
+    give(name, std::move(value));
   }
+  /// Gives a name that was only kept from other uses its value.
+  void give(const std::string& name, Expr value) { names_.at(name).value = std::move(value); }
+  [[nodiscard]] bool looked_up(const std::string& name) const { return names_.at(name).looked_up; }
+  /// The names that a text mentions, also through definitions. A text that is at fault has none.
+  [[nodiscard]] std::set<std::string> names_behind(std::string text) const;
   /// So that they are read again when they are next used.
   void forget_unknown_definitions();
 
@@ -90,7 +99,8 @@ class Scope final : public Vocabulary {
     const Line* definition = nullptr;
     std::optional<Expr> value;
     bool open = false;  ///< Waiting for the definitions that it uses.
-    bool used = false;
+    bool used = false;  ///< Whether the definition has been read.
+    bool looked_up = false;
   };
 
   Nonlocal& complete();

@@ -17,12 +17,19 @@ void read_states(const Statement& statement, Scope& scope, States& states);
 std::vector<std::string> read_shape(const std::vector<Line>& lines, Scope& scope, Domain& domain);
 
 /// LEFT - RIGHT. `form` shows the user what the line should look like.
+Expr read_sides(const Line& line, std::string_view text, Scope& scope, const char* form);
+/// The same, which must hold an unknown.
 Expr read_equality(const Line& line, std::string_view text, Scope& scope, const char* form);
+/// The end of time at which a constraint holds, from its text before the colon.
+std::optional<End> read_moment(const Line& line, std::size_t colon, const Domain& domain);
 
 /// Each form of problem first names its unknowns, then states its equations. game.hpp has a game's.
 
 void declare_system(const Statement& statement, Scope& scope, Problem& problem);
 void read_system(const Statement& statement, Scope& scope, Problem& problem);
+void require_constraints(const Statement& statement, const Problem& problem);
+/// Its rows alone, however many constants they have.
+Problem draft_system(const Statement& statement, const std::optional<Comm>& comm);
 
 /// Refuses a written-out system that is ill-posed, and notes if it may have many solutions.
 /// Hidden ones are revealed.
@@ -32,6 +39,8 @@ void check_system(const Statement& statement, Problem& problem);
 /// conditions. Comes before the hidden unknowns are revealed.
 void guess_from_conditions(const Statement& statement, Scope& scope, Problem& problem);
 
+/// A line's value in each state, or in all.
+Output read_output(const Line& line, const Expr& value, Scope& scope, const Problem& problem);
 /// Reads [report], once the rest is complete. Definitions are read anew from then on.
 void read_reports(const Statement& statement, Scope& scope, Problem& problem);
 

@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "inference.hpp"
 #include "lines.hpp"
 #include "sections.hpp"
 #include "throng/expr/calculus.hpp"
@@ -50,25 +51,6 @@ void read_condition(const Line& line, Scope& scope, Problem& problem) {
     check_residual(line, own, scope, problem.domain, face);
     problem.conditions.push_back({line.name, face, own});
   }
-}
-
-/// The end of time at which a constraint holds.
-std::optional<End> read_moment(const Line& line, std::size_t colon, const Domain& domain) {
-  const auto time = domain.time_axis();
-  if (!time) {
-    if (colon == std::string::npos) return std::nullopt;
-    refuse(line,
-           "with no time axis a constraint names no face; a condition on a wall belongs in "
-           "[boundary]");
-  }
-  const auto names = items(line.text.substr(0, colon));
-  if (colon != std::string::npos && names.size() == 1) {
-    const End face = read_face(line, names[0], domain);
-    if (face.axis == *time) return face;
-  }
-  refuse(line, fmt::format("with a time axis, a constraint holds at one end of time; name it, as "
-                           "in 'gauge = {}: integral(m*u) = 0'",
-                           domain.text(End{*time, true})));
 }
 
 void read_constraint(const Line& line, Scope& scope, Problem& problem) {
@@ -126,7 +108,25 @@ std::string counted(std::size_t count, const std::string& noun) {
 
 }  // namespace
 
-Expr read_equality(const Line& line, std::string_view text, Scope& scope, const char* form) {
+std::optional<End> read_moment(const Line& line, std::size_t colon, const Domain& domain) {
+  const auto time = domain.time_axis();
+  if (!time) {
+    if (colon == std::string::npos) return std::nullopt;
+    refuse(line,
+           "with no time axis a constraint names no face; a condition on a wall belongs in "
+           "[boundary]");
+  }
+  const auto names = items(line.text.substr(0, colon));
+  if (colon != std::string::npos && names.size() == 1) {
+    const End face = read_face(line, names[0], domain);
+    if (face.axis == *time) return face;
+  }
+  refuse(line, fmt::format("with a time axis, a constraint holds at one end of time; name it, as "
+                           "in 'gauge = {}: integral(m*u) = 0'",
+                           domain.text(End{*time, true})));
+}
+
+Expr read_sides(const Line& line, std::string_view text, Scope& scope, const char* form) {
   const std::size_t sign = text.find('=');
   if (sign == std::string_view::npos || text.find('=', sign + 1) != std::string_view::npos) {
     refuse(line,
@@ -134,7 +134,11 @@ Expr read_equality(const Line& line, std::string_view text, Scope& scope, const 
   }
   const Expr left = scope.read(line, text.substr(0, sign));
   const Expr right = scope.read(line, text.substr(sign + 1));
-  Expr residual = on_line(line, [&] { return left - right; });
+  return on_line(line, [&] { return left - right; });
+}
+
+Expr read_equality(const Line& line, std::string_view text, Scope& scope, const char* form) {
+  Expr residual = read_sides(line, text, scope, form);
   if (residual.is_known())
     refuse(line, "no unknown is left in this line, so it determines nothing");
   return residual;
@@ -179,20 +183,23 @@ void read_system(const Statement& statement, Scope& scope, Problem& problem) {
   for (const Line& line : statement.equations) read_equation(line, scope, problem);
   for (const Line& line : statement.boundary) read_condition(line, scope, problem);
   for (const Line& line : statement.constraints) read_constraint(line, scope, problem);
+  hold_functions(scope, problem);
   if (problem.equations.size() != problem.fields.size()) {
     refuse(statement.fields.value_or(Line{}),
            fmt::format("the system has {} but {}; write one equation for each field",
                        counted(problem.fields.size(), "field"),
                        counted(problem.equations.size(), "equation")));
   }
-  if (problem.constraints.size() < problem.constants.size()) {
-    refuse(statement.constants.value_or(Line{}),
-           fmt::format("the system has {} but {}; add a line to [constraints] for each constant, "
-                       "such as 'gauge = integral(u) = 0'",
-                       counted(problem.constants.size(), "constant"),
-                       counted(problem.constraints.size(), "constraint")));
-  }
   add_continuation(problem);
+}
+
+void require_constraints(const Statement& statement, const Problem& problem) {
+  if (problem.constraints.size() >= problem.constants.size()) return;
+  refuse(statement.constants.value_or(Line{}),
+         fmt::format("the system has {} but {}; add a line to [constraints] for each constant, "
+                     "such as 'gauge = integral(u) = 0', or fit them to [observations]",
+                     counted(problem.constants.size(), "constant"),
+                     counted(problem.constraints.size(), "constraint")));
 }
 
 }  // namespace throng

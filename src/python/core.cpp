@@ -49,6 +49,16 @@ py::array_t<double> as_array(const std::vector<double>& values) {
   return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+/// An array and the names of its dimensions.
+using Labelled = std::pair<Numbers, std::vector<std::string>>;
+
+Input::Array as_given(const Labelled& labelled) {
+  const auto& [array, dimensions] = labelled;
+  return {{array.shape(), array.shape() + array.ndim()},
+          {array.data(), array.data() + array.size()},
+          dimensions};
+}
+
 /// Runs a solve that Ctrl-C, or an exception in the callback, stops on every rank. The exception is
 /// raised once all have stopped.
 template <class Work>
@@ -83,6 +93,7 @@ void bind_results(py::module_& module) {
       .def("axes_of", &Result::axes_of)
       .def("grid", &Result::grid)
       .def("constants", &Result::constants)
+      .def("deviations", &Result::deviations)
       .def("report", &Result::report)
       .def("report_errors", &Result::report_errors)
       .def(
@@ -127,6 +138,13 @@ void bind_input(py::module_& module) {
       .def_static("from_file", &Input::from_file)
       .def("set", [](Input& input, const std::string& key,
                      const std::string& value) { input.set(key, value); })
+      .def("set_data",
+           [](Input& input, const std::string& name, const Labelled& values,
+              const std::map<std::string, Labelled>& columns) {
+             std::map<std::string, Input::Array> others;
+             for (const auto& [title, column] : columns) others[title] = as_given(column);
+             input.set_data(name, as_given(values), others);
+           })
       .def("start_from", [](Input& input, const Result& earlier) { input.start_from(earlier); })
       .def("solve",
            [](const Input& input, Ranks ranks, const py::object& progress) {

@@ -43,7 +43,7 @@ constexpr double near_change = 0.1;
 /// The callbacks of one SNES solve.
 class Iteration {
  public:
-  Iteration(const Comm& comm, Route& route, const NewtonSettings& settings,
+  Iteration(const Comm& comm, NewtonSystem& route, const NewtonSettings& settings,
             const std::function<void(const NewtonStep&)>& after_step)
       : comm_(comm), route_(route), settings_(settings), after_step_(after_step) {}
 
@@ -248,7 +248,7 @@ class Iteration {
   }
 
   const Comm& comm_;
-  Route& route_;
+  NewtonSystem& route_;
   const NewtonSettings& settings_;
   const std::function<void(const NewtonStep&)>& after_step_;
   VecHandle f_;
@@ -267,7 +267,7 @@ class Iteration {
 
 }  // namespace
 
-NewtonResult newton(const Comm& comm, Route& route, Vec x, const NewtonSettings& settings,
+NewtonResult newton(const Comm& comm, NewtonSystem& route, Vec x, const NewtonSettings& settings,
                     const std::function<void(const NewtonStep&)>& after_step) {
   return Iteration(comm, route, settings, after_step).run(x);
 }

@@ -274,4 +274,18 @@ std::vector<double> Readout::integrate_scattered(const Reduction& reduction, con
   return sums;
 }
 
+Matrix evaluate_outputs(const Readout& readout, std::span<const Output> outputs,
+                        ConstMatrixView points, std::span<const int> states) {
+  std::vector<Expr> rows;
+  for (const Output& output : outputs)
+    rows.insert(rows.end(), output.values.begin(), output.values.end());
+  const Matrix all = readout.evaluate(rows, points);
+  Matrix result(points.rows, std::ssize(outputs));
+  for (Index c = 0, first = 0; c < result.columns(); first += std::ssize(outputs[c++].values)) {
+    for (Index i = 0; i < points.rows; ++i)
+      result(i, c) = all(i, first + (outputs[c].values.size() > 1 ? states[i] : 0));
+  }
+  return result;
+}
+
 }  // namespace throng

@@ -4,6 +4,7 @@
 #include <stdexcept>
 
 #include "throng/base/random.hpp"
+#include "throng/expr/calculus.hpp"
 #include "throng/expr/system.hpp"
 #include "throng/model/problem.hpp"
 #include "throng/space/grid_field.hpp"
@@ -17,14 +18,13 @@ class GuessedField : public Field {
 
   [[nodiscard]] Matrix evaluate(std::span<const Operator> operators,
                                 ConstMatrixView points) const override {
-    std::vector<double> values;
-    comm().interruptible([&] { values = throng::evaluate(guess_, points); });
     Matrix result(points.rows, std::ssize(operators));
     for (Index c = 0; c < result.columns(); ++c) {
-      if (operators[c] != Operator::value(operators[c].field, static_cast<int>(points.columns))) {
-        throw std::logic_error("a guess gives plain values only");
-      }
-      std::ranges::copy(values, result.column(c).begin());
+      if (!operators[c].filter.local()) throw std::logic_error("a guess takes no filter");
+      Expr applied;
+      for (const MultiIndex& term : operators[c].terms) applied += derivative(guess_, term);
+      comm().interruptible(
+          [&] { std::ranges::copy(throng::evaluate(applied, points), result.column(c).begin()); });
     }
     return result;
   }
@@ -198,10 +198,14 @@ Solution extend(Solution solution, const Problem& wider) {
   return solution;
 }
 
+std::shared_ptr<const Field> formula_field(const Comm& comm, const Expr& known) {
+  return std::make_shared<GuessedField>(comm, known);
+}
+
 Solution guessed_solution(const Comm& comm, const Problem& problem) {
   std::vector<std::shared_ptr<const Field>> fields;
   for (const Unknown& field : problem.fields) {
-    fields.push_back(std::make_shared<GuessedField>(comm, field.guess));
+    fields.push_back(formula_field(comm, field.guess));
   }
   const Matrix anywhere(1, problem.domain.size());
   std::vector<double> constants;

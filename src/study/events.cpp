@@ -296,7 +296,7 @@ std::optional<Finding> judge_event(const Study& study, Family& family, const Tra
   }
   Outcome outcome = study.solve(
       member, Checkpoint{.current = first->station.solution, .levels = save_levels(near)},
-      {true, correct});
+      {.binding = true, .corrector = correct});
   if (!usable(outcome)) return std::nullopt;
   for (const auto& [field, located] : levels) {
     if (field != outcome.solution.value().fields[0].field) continue;

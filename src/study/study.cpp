@@ -3,19 +3,6 @@
 #include "stability.hpp"
 
 namespace throng {
-namespace {
-
-/// Passes on a request to stop, and nothing else.
-class Quiet final : public Observer {
- public:
-  explicit Quiet(Observer& outer) : outer_(outer) {}
-  Request poll() override { return outer_.poll() == Request::stop ? Request::stop : Request::none; }
-
- private:
-  Observer& outer_;
-};
-
-}  // namespace
 
 Outcome Study::solve(const Family::Member& member, const std::optional<Checkpoint>& start,
                      const Steering& steering) const {

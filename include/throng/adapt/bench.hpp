@@ -33,6 +33,13 @@ Mould mould_of(const Problem& form, const Options& options, const Discretisation
 /// if there is one.
 Mould mould_of(const Workshop& shop, const Problem& form, const Outcome& outcome, bool light);
 
+/// Collective. The same, made finer until it holds another solution of that form to this accuracy.
+Mould mould_with_room(const Workshop& shop, const Problem& form, const Outcome& outcome,
+                      const Solution& other, double accuracy);
+
+/// Collective. Adds a player's cost and the exploitability to the diagnostics of a game's outcome.
+void appraise(const Workshop& shop, const Problem& form, Outcome& outcome);
+
 /// Every function is collective.
 class Bench {
  public:

@@ -25,6 +25,8 @@ struct Step {
   double seconds = 0;  ///< Since the solve began.
 };
 
+struct Fit;
+
 /// Enough to go on with a run, on any number of ranks.
 struct Checkpoint {
   Solution current;
@@ -33,12 +35,14 @@ struct Checkpoint {
   std::vector<Step> history;
   /// For a first guess: the levels that resolved it, from save_levels(). They are tried first.
   std::optional<Record> levels;
+  std::shared_ptr<const Fit> fit;  ///< Of the unknowns that have no equation, if there are any.
 };
 
 /// How a study steers one of its solves.
 struct Steering {
   /// Whether to fail, sooner than leave the start for any other.
   bool binding = false;
+  bool bare = false;  ///< Whether to leave out the report, and what a game is worth.
 
   struct Corrected {
     Discretisation::Pointer discretisation;  ///< The same, for the problem that it solves.
@@ -66,6 +70,10 @@ class Observer {
   virtual void save(const Checkpoint& /*checkpoint*/) {}
 };
 
+/// Beyond so many times the distance from its rival, a solution's error comes from what the rival
+/// does not show, such as a window.
+inline constexpr double most_rival_factor = 10;
+
 struct Outcome {
   Status status = Status::diverged;
   std::string message;  ///< Unless converged: why not, and what to change.
@@ -88,7 +96,8 @@ struct Outcome {
     double value = 0;
     double error = 0;  ///< Absolute.
   };
-  std::vector<Number> report;  ///< The entries of [report] that are numbers.
+  std::vector<Number> report;      ///< The entries of [report] that are numbers.
+  std::shared_ptr<const Fit> fit;  ///< As in a Checkpoint.
   Diagnostics diagnostics;
   std::vector<std::string> notes;
   std::set<std::string> flags;           ///< Codes for scripts, each with a note or a warning.

@@ -8,6 +8,7 @@
 
 #include <array>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -130,6 +131,14 @@ class KnownFunction {
   [[nodiscard]] virtual std::string identity() const = 0;
   /// Roughly how many operations one point takes.
   [[nodiscard]] virtual Index cost() const { return 1; }
+
+  struct Stretch {
+    double middle, width;
+  };
+  /// A place where it has detail, by its axes.
+  using Feature = std::map<int, Stretch>;
+  /// Those that sampling may miss, since it has no formula to search.
+  [[nodiscard]] virtual std::vector<Feature> features() const { return {}; }
 };
 
 /// The hash as text, from which to build an identity.

@@ -4,15 +4,15 @@
 #include <filesystem>
 
 #include "throng/adapt/solve.hpp"
-#include "throng/io/deck.hpp"
 #include "throng/io/folder.hpp"
+#include "throng/io/task.hpp"
 
 namespace throng {
 
 inline constexpr const char* checkpoint_name = "checkpoint.h5";
 
 /// Collective. Replaces the folder's checkpoint atomically.
-void write_checkpoint(Folder& folder, const Deck& deck, const Checkpoint& checkpoint);
+void write_checkpoint(Folder& folder, const Task& task, const Checkpoint& checkpoint);
 
 /// Collective. Whether the folder has a readable checkpoint of this deck.
 bool has_checkpoint_of(const Comm& comm, const std::filesystem::path& folder, const Deck& deck);

@@ -1,18 +1,32 @@
 /// Points from a table, as spreadsheets and scripts write it, one row at a time.
 ///
-/// The header is the first row that names every axis; it also shows what separates the cells.
+/// The header is the first row that names every column that is needed; it also shows what separates
+/// the cells.
 #pragma once
 
 #include "throng/io/text.hpp"
 
 namespace throng {
 
+struct WantedColumns {
+  std::vector<std::string> needed;
+  std::vector<std::string> choices;  ///< Of which there must be one at least, if any are listed.
+  bool gaps = false;                 ///< Whether a cell may be empty. It then reads as NaN.
+
+  [[nodiscard]] std::vector<std::string> all() const;
+};
+
 /// Throws InputError, with the row, at whatever cannot be read in exactly one way.
 class PointReader {
  public:
-  PointReader(std::istream& input, const std::string& file, std::vector<std::string> axes);
+  PointReader(std::istream& input, const std::string& file, WantedColumns wanted);
+  PointReader(std::istream& input, const std::string& file, const std::vector<std::string>& axes)
+      : PointReader(input, file, WantedColumns{axes}) {}
 
-  /// Fills a coordinate for each axis; false at the end. Whether 1,234 was ambiguous may show only
+  /// Those that are needed, and then the choices that the table has.
+  [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
+
+  /// Fills a number for each of those; false at the end. Whether 1,234 was ambiguous may show only
   /// then, so trust no point until the end is reached.
   bool next(std::span<double> point);
 
@@ -31,7 +45,8 @@ class PointReader {
   void settle_doubts() const;
 
   LineReader lines_;
-  std::vector<std::string> axes_;
+  WantedColumns wanted_;
+  std::vector<std::string> names_;
   std::vector<std::size_t> columns_;
   std::size_t width_ = 0;
   char separator_ = ',';

@@ -14,10 +14,10 @@ namespace throng {
 Folder prepare_results(const Comm& comm, const std::filesystem::path& folder,
                        const std::optional<std::string>& funnel_reason = {});
 
-/// Collective. solve(), with a Divergence as an outcome like any other.
-Outcome solve_task(const Comm& comm, const Task& task, Profile& profile, Observer& observer,
-                   const std::optional<Checkpoint>& start, Clock::time_point began,
-                   const Steering& steering = {});
+/// Collective. solve(), or fit(), after which the task has the fitted model. A Divergence is an
+/// outcome like any other.
+Outcome solve_task(const Comm& comm, Task& task, Profile& profile, Observer& observer,
+                   const std::optional<Checkpoint>& start, Clock::time_point began);
 
 /// Collective. Writes the files that the outcome calls for, and replaces none until all are on the
 /// disk. A run that ends without a solution first moves an earlier result into previous/.

@@ -65,10 +65,6 @@ class PointLayout {
   std::vector<int> columns_;  ///< Those of the domain's axes.
 };
 
-/// Collective. A column for each output, at this rank's own points in their states.
-Matrix evaluate_outputs(const Readout& readout, std::span<const Output> outputs,
-                        ConstMatrixView points, std::span<const int> states);
-
 /// Collective. Which of this rank's points lie outside the shape.
 std::vector<bool> outside_shape(const Comm& comm, const Domain& domain, ConstMatrixView points);
 

@@ -40,9 +40,14 @@ struct StoredSolution {
   double error_estimate = 0;
   std::vector<Outcome::Number> report;
   DataSet data;
+  std::shared_ptr<const Fit> fit;
   std::optional<Record> levels;  ///< From save_levels().
   std::string deck;
 
+  /// From which another solve may begin.
+  [[nodiscard]] Checkpoint start() const {
+    return {.current = solution, .levels = levels, .fit = fit};
+  }
   /// The outputs, and then the reports that are not numbers.
   [[nodiscard]] std::vector<Output> columns() const;
   /// Those of a game, under their names in the file.

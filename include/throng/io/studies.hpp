@@ -10,9 +10,10 @@ namespace throng {
 struct DeckSource {
   std::string bytes, file;
   std::vector<std::string> overrides;
-  DataSet data;  ///< Those that no file holds.
+  Supplies supplies;
 
-  /// Collective. With one more setting, as "define.nu=0.1", if it is not empty.
+  /// Collective. With one more setting, as "define.nu=0.1", if it is not empty; and with a line of
+  /// [data] for each table that is given and has none.
   [[nodiscard]] Deck deck(const Comm& comm, const std::string& setting = "") const;
 };
 

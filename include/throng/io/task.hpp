@@ -14,6 +14,8 @@ struct Task {
   Model model;
   Grid grid;  ///< Where the result is sampled.
   DataSet data;
+  std::vector<Observations> observations;
+  std::vector<std::string> notes;  ///< Of those two.
 };
 
 /// Collective. Rank 0 reads the file, and every rank gets its bytes.
@@ -24,8 +26,7 @@ Deck share_deck(const Comm& comm, const std::string& bytes, const std::string& f
                 std::span<const std::string> overrides);
 
 /// Collective. Throws InputError, or Stop if the alarm ends the integration of known functions.
-/// Data that are `at_hand` are not read again.
-Task make_task(const Comm& comm, Deck deck, DataSet at_hand = {});
+Task make_task(const Comm& comm, Deck deck, const Supplies& supplies = {});
 
 /// Equally spaced from LOW; only periodic axes leave out HIGH. In more than three dimensions of
 /// space, the default has one point along all but the first two.

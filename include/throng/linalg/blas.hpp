@@ -25,6 +25,12 @@ void cholesky_solve(ConstMatrixView l, MatrixView b);
 /// B = A^-1 B, from those.
 void lu_solve(ConstMatrixView factors, std::span<const int> pivots, MatrixView b);
 
+/// The square R of A = Q R.
+[[nodiscard]] Matrix qr_triangle(Matrix a);
+
+/// B = op(R)^-1 B, for an upper triangle R.
+void triangle_solve(Transpose transpose, ConstMatrixView r, MatrixView b);
+
 /// The eigenvalues of A, which is lost. A pair that is not real gets the real and
 /// the imaginary part of an eigenvector as its two `vectors`.
 std::vector<std::complex<double>> eigenvalues(MatrixView a, MatrixView vectors);

@@ -45,6 +45,10 @@ class Tsqr {
   /// Collective. Merges the triangles and returns x, whole on every rank.
   [[nodiscard]] std::vector<double> solve();
 
+  /// Collective, in place of solve(), with one grid column. Merges the triangles and returns R,
+  /// with the column of b, whole on every rank.
+  [[nodiscard]] Matrix triangle();
+
   /// Collective, after solve(). (A^T A + diag(damping)^2)^-1 b, where every rank holds b whole.
   [[nodiscard]] std::vector<double> solve_normal(std::span<const double> b);
 

@@ -138,6 +138,7 @@ struct Output {
   /// In each state, or one for all. They read the fields, the constants and Problem::reductions.
   std::vector<Expr> values;
   bool control = false;
+  bool fitted = false;  ///< Whether it is an unknown function, or the deviation of one.
 
   [[nodiscard]] AxisSet axes() const {
     AxisSet all = 0;
@@ -151,6 +152,32 @@ struct Output {
 /// A control, and the part of it that its bounds allow.
 struct ControlRange {
   Expr choice, allowed;
+};
+
+/// The unknowns that have no equation, and what decides them. The rest of a Problem takes them as
+/// known, at these values.
+struct Inference {
+  struct Function {
+    std::string name;
+    AxisSet axes = 0;
+    Expr value;
+    int field = -1;  ///< That which holds it, under Estimates::held.
+  };
+  struct Constant {
+    std::string name;
+    double value = 0;
+  };
+  struct Observable {
+    Output output;
+    Output noise;  ///< Known. It has no values if the table gives them.
+  };
+
+  std::vector<Function> functions;
+  std::vector<Constant> constants;
+  std::vector<Observable> observed;
+  std::vector<Output> constraints;  ///< Each must vanish, at every time if it varies.
+
+  [[nodiscard]] bool empty() const { return observed.empty() && constants.empty(); }
 };
 
 /// What the players of a game respond to.
@@ -175,11 +202,13 @@ struct Problem {
   std::vector<Parameter> parameters;
   States states;
   /// The fields that are not hidden, with their states joined and any logarithm undone; then the
-  /// controls; then the prices that are functions of time.
+  /// controls; then the prices that are functions of time; then each unknown function and its
+  /// deviation.
   std::vector<Output> outputs;
   std::vector<Output> reports;        ///< The entries of [report].
   std::vector<Output> atoms;          ///< The mass on each constrained wall.
-  std::vector<Reduction> reductions;  ///< Those that the reports and the process read.
+  std::vector<Reduction> reductions;  ///< Those that the reports, a fit and the process read.
+  Inference inference;
   /// If set, this form is for grids, and has no equations, conditions or constraints. Its fields
   /// are u and m of one state after another, each control in every state, and the prices of time.
   std::optional<Process> process;
@@ -187,8 +216,6 @@ struct Problem {
 
   /// The relative error of the known functions that had to be integrated or transformed.
   double data_error = 0;
-  /// The data that come from earlier solves, with their errors. They count as exact.
-  std::vector<std::pair<std::string, double>> inherited;
   /// What the user should know, such as a density that is not normalised.
   std::vector<std::string> warnings;
   std::vector<Requirement> requirements;
@@ -304,7 +331,10 @@ struct Model {
 
 /// Throws InputError if the statement is malformed or ill-posed. With `comm` it is collective: the
 /// ranks share its integrals, and all throw Stop on an alarm.
-Model build_model(const Statement& statement, const std::optional<Comm>& comm = {});
+Model build_model(const Statement& stated, const std::optional<Comm>& comm = {});
+
+/// A problem with nothing but its domain, its geometry and its states, which no data bear on.
+Problem build_frame(const Statement& statement);
 
 /// The derived system, in the deck's own notation.
 std::string describe(const Problem& problem);

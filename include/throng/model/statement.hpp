@@ -1,11 +1,12 @@
 /// A problem as the user wrote it: sorted into sections, with its expressions still text.
 #pragma once
 
+#include <functional>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include <functional>
 #include "throng/approx/domain.hpp"
 #include "throng/base/error.hpp"
 #include "throng/expr/expr.hpp"
@@ -33,22 +34,50 @@ struct GameStatement {
   std::vector<Line> viscosities, drifts, bounds, rates;
 };
 
+/// A known function in one state. Throws ExpressionError if it does not suit the axes.
+using KnownValue = std::function<Expr(const Domain&, const States&, int state)>;
+
 /// A line of [data].
 struct Datum {
   Line line;
-  /// The known function in one state; set by whoever has read its file. Throws ExpressionError.
-  std::function<Expr(const Domain&, const States&, int state)> value;
-  double error = 0;  ///< Relative, of the solve that it comes from.
+  KnownValue value;  ///< Set by whoever has read its file.
+};
+
+/// A line of [observations].
+struct Observation {
+  Line line;
+  std::string expression, file;
+  std::string noise;  ///< An expression, or the name of a column.
+  bool noise_in_table = false;
+};
+
+/// What a fit has come to. The model takes it as known; what it lacks, it takes from [guess].
+struct Estimates {
+  struct Function {
+    KnownValue mean;
+    KnownValue variance;  ///< May be empty.
+  };
+  std::map<std::string, Function> functions;
+  std::map<std::string, double> constants;
+  /// Whether each function is to be a field that held() keeps as it starts. The equations then show
+  /// how they depend on it.
+  bool held = false;
 };
 
 struct Statement {
   std::string file;
   std::vector<Line> domain, shape, define, equations, boundary, constraints, guess, exact, report;
   std::vector<Datum> data;
-  std::optional<Line> fields, constants, densities;
+  std::vector<Observation> observations;
+  std::optional<Line> fields, constants, densities, functions;
   std::optional<GameStatement> game;
   /// Names that only the command line defines; each must be used.
   std::vector<std::string> must_use;
+  Estimates estimates;
+
+  /// build_model() moves here the constants and the constraints that are left to a fit.
+  std::optional<Line> fitted;
+  std::vector<Line> fit_constraints;
 };
 
 }  // namespace throng

@@ -26,6 +26,8 @@ struct Diagnostics {
   std::vector<Exit> exits;
   /// The relative error within the layers at the ends of time that the estimate leaves out.
   std::optional<double> layer_error;
+  /// The root of the mean square of all observations' residuals, over their noise.
+  std::optional<double> misfit;
 };
 
 }  // namespace throng

@@ -35,7 +35,7 @@ struct NewtonResult {
 
 /// Collective. Improves x in place, and calls `after_step` at each new x. If a step ends in an
 /// exception, such as a Stop, x stays as it was before that step.
-NewtonResult newton(const Comm& comm, Route& route, Vec x, const NewtonSettings& settings,
+NewtonResult newton(const Comm& comm, NewtonSystem& route, Vec x, const NewtonSettings& settings,
                     const std::function<void(const NewtonStep&)>& after_step = {});
 
 }  // namespace throng

@@ -35,6 +35,12 @@ struct PerField {
 struct Options {
   std::string method = "auto";
 
+  /// Of the unknown functions.
+  struct Prior {
+    PerField<double> size;
+    PerField<std::vector<double>> lengthscale;
+  } prior;
+
   struct Gp {
     PerField<std::vector<std::string>> kernel;
     PerField<std::vector<double>> lengthscale;

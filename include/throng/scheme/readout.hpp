@@ -47,4 +47,8 @@ class Readout {
   mutable std::map<int, double> numbers_;
 };
 
+/// Collective. A column for each output, at this rank's own points in their states.
+Matrix evaluate_outputs(const Readout& readout, std::span<const Output> outputs,
+                        ConstMatrixView points, std::span<const int> states);
+
 }  // namespace throng

@@ -37,20 +37,11 @@ struct LinearSolve {
   bool solved = true;
 };
 
-/// Every function is collective. The state x is a vector of the route's own layout.
-class Route {
+/// What the driver iterates on. Every function is collective. The state x is a vector of its own
+/// layout.
+class NewtonSystem {
  public:
-  virtual ~Route() = default;
-
-  /// The state nearest to `from`, which may be a guess or come from any other route.
-  [[nodiscard]] virtual VecHandle start(const Solution& from) = 0;
-
-  /// Those that start() fixed, if the route keeps any. A checkpoint passes them back, so that the
-  /// next start() takes up the same objective.
-  [[nodiscard]] virtual Scales scales() const { return {}; }
-  virtual void resume_with(const Scales& /*scales*/) {}
-
-  virtual void set_stage(const Stage& stage) = 0;
+  virtual ~NewtonSystem() = default;
 
   /// The operator that linearize() updates.
   [[nodiscard]] virtual Mat jacobian() = 0;
@@ -79,6 +70,19 @@ class Route {
 
   /// The equation and the point at which the residual or the Jacobian is not finite, or nothing.
   [[nodiscard]] virtual std::string blame(Vec x) = 0;
+};
+
+class Route : public NewtonSystem {
+ public:
+  /// The state nearest to `from`, which may be a guess or come from any other route.
+  [[nodiscard]] virtual VecHandle start(const Solution& from) = 0;
+
+  /// Those that start() fixed, if the route keeps any. A checkpoint passes them back, so that the
+  /// next start() takes up the same objective.
+  [[nodiscard]] virtual Scales scales() const { return {}; }
+  virtual void resume_with(const Scales& /*scales*/) {}
+
+  virtual void set_stage(const Stage& stage) = 0;
 
   [[nodiscard]] virtual Solution solution(Vec x) = 0;
 

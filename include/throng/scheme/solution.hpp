@@ -62,7 +62,10 @@ const Problem& form_of(const Problem& problem, const Solution& solution);
 /// constants. Like a guess, it gives plain values only.
 Solution extend(Solution solution, const Problem& wider);
 
-/// The problem's first guess. Its fields give plain values only, and cannot be saved.
+/// It takes no filter, and cannot be saved.
+std::shared_ptr<const Field> formula_field(const Comm& comm, const Expr& known);
+
+/// The problem's first guess, with such fields.
 Solution guessed_solution(const Comm& comm, const Problem& problem);
 
 /// Like a guess: fields of size 1 with a few long waves along each axis, and no symmetry.

@@ -18,6 +18,16 @@ class Family {
   [[nodiscard]] virtual Member at(double value) = 0;
 };
 
+/// Passes on a request to stop, and nothing else.
+class Quiet final : public Observer {
+ public:
+  explicit Quiet(Observer& outer) : outer_(outer) {}
+  Request poll() override { return outer_.poll() == Request::stop ? Request::stop : Request::none; }
+
+ private:
+  Observer& outer_;
+};
+
 /// What every solve of a study shares. The observer hears the study's own news, and no step.
 struct Study {
   Workshop shop;

@@ -254,7 +254,7 @@ TEST_F(Results, ARestartKeepsProgressOnlyForTheSameDeck) {
   Record progress{"progress"};
   progress.put("state", std::vector{1.0, 2.0});
   progress.put("nothing", std::vector<double>{});
-  write_checkpoint(taken, task.deck, {solution, solution, progress, outcome.history});
+  write_checkpoint(taken, task, {solution, solution, progress, outcome.history});
 
   const Checkpoint same = restart("limits.time=5");
   EXPECT_EQ(same.progress.value_or(Record{}).reals("state"), (std::vector{1.0, 2.0}));

@@ -1,5 +1,4 @@
-/// A stored field as a known function on a deck's own axes.
-#include "known_field.hpp"
+#include "throng/scheme/known_field.hpp"
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -8,6 +7,7 @@
 
 #include "throng/model/process.hpp"
 #include "throng/space/grid_field.hpp"
+#include "throng/space/spline.hpp"
 
 namespace throng {
 namespace {
@@ -19,6 +19,8 @@ struct Placed {
   Domain domain;
   std::vector<int> places;
   bool vanishes_outside = false;
+  std::vector<KnownFunction::Feature> features;  ///< By its own axes.
+  std::shared_ptr<MultiIndex> highest_orders;
 
   [[nodiscard]] AxisSet axis_set() const {
     AxisSet all = 0;
@@ -67,7 +69,10 @@ class FieldFunction : public Base {
   }
   [[nodiscard]] Expr derivative(int axis) const override {
     MultiIndex orders = orders_;
-    ++orders[std::ranges::find(placed_->places, axis) - placed_->places.begin()];
+    const auto own = std::ranges::find(placed_->places, axis) - placed_->places.begin();
+    ++orders[own];
+    if (MultiIndex* highest = placed_->highest_orders.get())
+      (*highest)[own] = std::max((*highest)[own], orders[own]);
     return Expr::known(std::make_shared<const FieldFunction<KnownFunction>>(placed_, orders));
   }
   [[nodiscard]] AxisSet axes() const override { return placed_->axis_set(); }
@@ -79,6 +84,14 @@ class FieldFunction : public Base {
     return fmt::format("data({},{})", placed_->name, fmt::join(orders_, ","));
   }
   [[nodiscard]] Index cost() const override { return Index{50} << placed_->domain.size(); }
+  [[nodiscard]] std::vector<KnownFunction::Feature> features() const override {
+    std::vector<KnownFunction::Feature> all;
+    for (const KnownFunction::Feature& own : placed_->features) {
+      KnownFunction::Feature& placed = all.emplace_back();
+      for (const auto& [a, stretch] : own) placed[placed_->places[a]] = stretch;
+    }
+    return all;
+  }
 
  protected:
   std::shared_ptr<const Placed> placed_;
@@ -190,20 +203,26 @@ int own_state(const States& own, const States& states, int state) {
 
 }  // namespace
 
-std::function<Expr(const Domain&, const States&, int)> known_field(const std::string& name,
-                                                                   const StoredField& stored) {
+KnownValue known_field(const std::string& name, const StoredField& stored,
+                       const std::shared_ptr<MultiIndex>& orders) {
   if (std::ssize(stored.fields) != stored.states.count())
     throw InputError("the file is damaged: its data lack some states");
-  std::vector<std::shared_ptr<const Field>> fields;
-  for (const Record& record : stored.fields)
-    fields.push_back(load_field(Comm(MPI_COMM_SELF), stored.domain, record));
+  std::vector<Placed> states;
+  for (const Record& record : stored.fields) {
+    Placed& own = states.emplace_back(
+        Placed{.name = stored.states.label(name, static_cast<int>(states.size())),
+               .field = load_field(Comm(MPI_COMM_SELF), stored.domain, record),
+               .domain = stored.domain,
+               .vanishes_outside = stored.density && !stored.logarithmic,
+               .highest_orders = orders});
+    if (const auto* spline = dynamic_cast<const Spline*>(own.field.get()))
+      own.features = spline->features();
+  }
   StoredField head{stored.domain, stored.states, {}, stored.logarithmic, stored.density};
-  return [name, head, fields](const Domain& domain, const States& states, int state) {
-    const int own = own_state(head.states, states, state);
-    const auto placed = std::make_shared<const Placed>(
-        Placed{head.states.label(name, own), fields[own], head.domain, place_axes(head, domain),
-               head.density && !head.logarithmic});
-    const auto* grid = dynamic_cast<const GridField*>(fields[own].get());
+  return [head, states](const Domain& domain, const States& all, int state) {
+    const auto placed = std::make_shared<Placed>(states[own_state(head.states, all, state)]);
+    placed->places = place_axes(head, domain);
+    const auto* grid = dynamic_cast<const GridField*>(placed->field.get());
     if (grid != nullptr && grid->layout().cumulative)
       return Expr::known(std::make_shared<const FieldMeasure>(placed, domain));
     const Expr value = Expr::known(std::make_shared<const FieldFunction<KnownFunction>>(

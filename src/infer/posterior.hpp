@@ -1,0 +1,36 @@
+/// One step of a fit: the modes that it needs, the priors that suit the data, and where they lead.
+#pragma once
+
+#include "linearisation.hpp"
+
+namespace throng {
+
+struct Posterior {
+  Linearisation linear;
+  Gaussian prior;
+  Gaussian law;
+  /// The mean, but with the constants that the data leave open kept as they are.
+  std::vector<double> target;
+  std::vector<double> drift;  ///< By which the numerical errors of the readings move that.
+  std::vector<double> constraint_sizes;
+  double determined = 0;  ///< How many numbers the data fix, in effect.
+  double noise = 1;       ///< As from learn_priors().
+  double slope_doubt = 0;
+  double cut = 0;                    ///< As in Expansion::modes().
+  std::vector<bool> short_of_modes;  ///< Whether their limit holds a function's lengthscales up.
+  std::vector<Matrix> spread;        ///< Each function's Expansion::spread_values().
+  /// For each constant and then each function, by their coordinates: its largest deviation; and its
+  /// size, which is no less than its usual deviation.
+  std::vector<double> deviations, sizes;
+
+  /// For each of those, the largest magnitude of a change of the columns.
+  [[nodiscard]] std::vector<double> peaks(std::span<const double> change) const;
+  /// The deviations of a function at its spread points.
+  [[nodiscard]] std::vector<double> spread_deviations(const Gaussian& of, std::size_t f) const;
+};
+
+/// Collective. Updates the priors of the unknowns. `last` is the step before, if any.
+Posterior find_posterior(const Workshop& shop, const Forward& forward, Unknowns& unknowns,
+                         const Trial& trial, const Posterior* last, bool afresh, double tolerance);
+
+}  // namespace throng

@@ -1,0 +1,176 @@
+/// The derivatives of the readings. Where a route solves the equations exactly, one linearisation
+/// gives those by all the modes of the functions, at a linear solve each. Constants may enter the
+/// model anywhere, so theirs come from whole solves beside the trial; as do all on other routes.
+#include "forward.hpp"
+#include "gaussian.hpp"
+#include "throng/base/random.hpp"
+#include "throng/scheme/blend.hpp"
+
+namespace throng {
+namespace {
+
+/// Over this part of an unknown, a central difference of whole solves errs by about 1e-7.
+constexpr double solve_step = 1e-3;
+/// Over this part of the state, a one-sided difference errs by as much. Below it, central ones are
+/// taken.
+constexpr double reading_step = 1e-6;
+/// An error in the slopes moves the fit by that part of its deviation, so they can be rough.
+constexpr double roughest_slopes = 1e-3;
+constexpr double finest_slopes = 1e-9;
+/// The level must hold a draw from the prior to so many times the amplitude of its last modes.
+constexpr double room_factor = 10;
+constexpr double least_room = 0.02;
+
+std::vector<double> difference(std::vector<double> ahead, std::span<const double> behind,
+                               double step) {
+  for (std::size_t i = 0; i < ahead.size(); ++i) ahead[i] = (ahead[i] - behind[i]) / step;
+  return ahead;
+}
+
+/// Hidden unknowns are numbered as they come, so their names say nothing unless all agree.
+Solution without_stale_names(Solution solution, const Problem& problem) {
+  const auto rename = [](auto& own, const std::vector<Unknown>& unknowns) {
+    const auto hidden = [](const auto& one) { return one.hidden; };
+    if (std::ranges::count_if(own, hidden) == std::ranges::count_if(unknowns, hidden)) return;
+    for (auto& one : own) one.name = one.hidden ? "" : one.name;
+  };
+  rename(solution.fields, problem.fields);
+  rename(solution.constants, problem.constants);
+  return solution;
+}
+
+}  // namespace
+
+/// The problem in which the functions are held fields, linearised at a trial.
+class Forward::HeldFunctions {
+ public:
+  HeldFunctions(const Forward& forward, Model model, const Solution& solution, const Mould& mould,
+                double accuracy)
+      : forward_(forward),
+        model_(std::move(model)),
+        form_(form_of(model_.problem, solution)),
+        bench_(forward.study_.shop, form_, mould),
+        accuracy_(std::clamp(accuracy, finest_slopes, roughest_slopes)) {
+    constexpr int most_steps = 10;
+    if (!bench_.exact()) return;
+    Solution start = matched(form_, without_stale_names(solution, form_));
+    start.domain = solution.domain;
+    x_ = bench_.start(start);
+    if (!bench_.settle(x_, accuracy_ / 100, most_steps).solved) return;
+    (void)bench_.step(x_, accuracy_);
+    readings_ = read(x_);
+    ready_ = true;
+  }
+
+  [[nodiscard]] bool ready() const { return ready_; }
+
+  std::vector<double> along(std::size_t function, const Expr& shape, double& doubt) {
+    Problem change{
+        .domain = bench_.problem().domain, .fields = form_.fields, .constants = form_.constants};
+    for (Unknown& unknown : change.fields) unknown.guess = 0;
+    for (Unknown& unknown : change.constants) unknown.guess = 0;
+    change.fields[form_.inference.functions[function].field].guess = shape;
+    Solution moved_alone = guessed_solution(forward_.study_.shop.comm, change);
+    moved_alone.guessed = false;
+    VecHandle v = bench_.start(moved_alone);
+    const VecHandle response = bench_.solve(bench_.derivative(x_, v));
+    v = moved(v, -1, response);
+    if (!bench_.route().last_linear_solve().value_or(LinearSolve{}).solved) {
+      const VecHandle rest = bench_.solve(bench_.derivative(x_, v));
+      v = moved(v, -1, rest);
+      doubt = std::max(doubt, norm(rest) / norm(response));
+    }
+    const double step = reading_step * (norm(x_) > 0 ? norm(x_) : 1) / norm(v);
+    if (accuracy_ >= reading_step) return difference(read(moved(x_, step, v)), readings_, step);
+    constexpr double wider = 10;
+    return difference(read(moved(x_, wider * step, v)), read(moved(x_, -wider * step, v)),
+                      2 * wider * step);
+  }
+
+ private:
+  [[nodiscard]] std::vector<double> read(Vec x) const {
+    return forward_.read(model_.problem, bench_.solution(x));
+  }
+
+  const Forward& forward_;
+  Model model_;
+  const Problem& form_;
+  Bench bench_;
+  double accuracy_;
+  VecHandle x_;
+  std::vector<double> readings_;
+  bool ready_ = false;
+};
+
+std::unique_ptr<Forward::HeldFunctions> Forward::hold(const Trial& trial, const Columns& columns,
+                                                      double accuracy, double cut) const {
+  const Solution& solution = trial.outcome.solution.value();
+  if (solution.on_grid()) return nullptr;
+  const Problem& form = form_of(trial.model->problem, solution);
+  Expr draw;
+  for (std::size_t f = 0; f < columns.modes.size(); ++f) {
+    const FittedFunction& function = unknowns_.functions[f];
+    const Matrix root = function.expansion.root(columns.modes[f], function.prior.lengthscales);
+    std::vector<double> signs(root.columns());
+    for (std::size_t k = 0; k < signs.size(); ++k) signs[k] = random_uniform(f, k) < 0.5 ? -1 : 1;
+    const Coefficients drawn =
+        Columns{0, {columns.modes[f]}}.candidate(product(root, signs)).functions[0];
+    draw +=
+        known_field(function.expansion.name(), function.expansion.sum(drawn))(form.domain, {}, 0);
+  }
+  Solution rough = solution;
+  rough.fields[0].field = formula_field(study_.shop.comm, draw);
+  try {
+    const Mould mould = mould_with_room(study_.shop, form, trial.outcome, rough,
+                                        std::min(room_factor * std::sqrt(cut), least_room));
+    auto held = std::make_unique<HeldFunctions>(*this, build(trial.candidate, true), solution,
+                                                mould, accuracy);
+    return held->ready() ? std::move(held) : nullptr;
+  } catch (const InputError&) {  // Some term takes a known function, but no field in its place.
+    return nullptr;
+  }
+}
+
+std::vector<double> Forward::by_solves(const Trial& trial, const Direction& direction) const {
+  const std::size_t own = direction.unknown;
+  const double step =
+      solve_step * (direction.mode.empty()
+                        ? unknowns_.constants[own].scale(trial.candidate.constants[own])
+                        : unknowns_.functions[own].prior.size);
+  Options fixed = trial.outcome.choices;
+  fixed.solver.estimate = false;
+  fixed.solver.play.reset();
+  const auto beside = [&](double offset) {
+    Candidate candidate = trial.candidate;
+    (direction.mode.empty() ? candidate.constants[own]
+                            : candidate.functions[own][direction.mode]) += offset;
+    return solve(std::move(candidate), fixed, Checkpoint{trial.outcome.solution.value()}, true);
+  };
+  const Trial ahead = beside(step);
+  const Trial behind = beside(-step);
+  const bool forward = ahead.failure.empty();
+  const bool backward = behind.failure.empty();
+  if (!forward && !backward)
+    throw Divergence("the fit found no solution next to its last one: " + ahead.failure);
+  return difference((forward ? ahead : trial).readings, (backward ? behind : trial).readings,
+                    forward && backward ? 2 * step : step);
+}
+
+void Forward::differentiate(const Trial& trial, const Columns& columns, double accuracy, double cut,
+                            Slopes& slopes) const {
+  std::optional<std::unique_ptr<HeldFunctions>> held;
+  for (const Direction& direction : directions_of(columns)) {
+    if (slopes.columns.contains(direction)) continue;
+    const bool mode = !direction.mode.empty();
+    if (mode && !held) held = hold(trial, columns, accuracy, cut);
+    slopes.columns[direction] =
+        mode && *held
+            ? (*held)->along(
+                  direction.unknown,
+                  unknowns_.functions[direction.unknown].expansion.function(direction.mode),
+                  slopes.doubt)
+            : by_solves(trial, direction);
+  }
+}
+
+}  // namespace throng
