@@ -13,6 +13,8 @@ constexpr double fresh_change = 0.1;
 constexpr double longest_log_step = 1.5;
 /// A misfit may lose this much against its linear model: no statistic would notice.
 constexpr double idle_misfit = 1;
+/// It may also rise to the worst of so many last steps, which lets them cut across a curved valley.
+constexpr std::size_t remembered_steps = 5;
 /// In the merit, a constraint counts as an observation whose noise is this part of its size.
 constexpr double constraint_noise = 1e-2;
 /// The driver's guess of what remains is bold, so it aims this far below the accuracy.
@@ -80,7 +82,8 @@ NewtonResult Descent::run(const Options& options, double accuracy, int steps,
     taken_ = 0;  // The next step says nothing of how fast they shrink.
   }
   pack(current_->candidate, x_);
-  return newton(shop_.comm, *this, x_, {steps, driver_share * accuracy},
+  return newton(shop_.comm, *this, x_,
+                {.iterations = steps, .tolerance = driver_share * accuracy, .patient = true},
                 [&](const NewtonStep& step) {
                   current_ = latest_;
                   taken_ = step.length;
@@ -104,7 +107,8 @@ void Descent::function(Vec x, Vec f) {
   // Only the norm of f is used, by PETSc's monitors.
   const double squares = latest_->failure.empty() ? forward_.misfit(latest_->readings) : HUGE_VAL;
   THRONG_PETSC(VecZeroEntries(f));
-  if (shop_.comm.root()) Writing(f).front() = std::sqrt(squares) + 1e-100;
+  const Writing entries(f);
+  if (shop_.comm.root()) entries.front() = std::sqrt(squares) + 1e-100;
 }
 
 double Descent::relative(const Posterior& at, std::span<const double> change) const {
@@ -143,6 +147,8 @@ void Descent::linearize(Vec x) {
   for (std::size_t k = 0; k < step.size(); ++k) end[k] += step[k] *= damping_;
   pack(linear.columns.candidate(end), y_);
   THRONG_PETSC(VecAYPX(y_, -1, x));
+  misfits_.push_back(forward_.misfit(current_->readings));
+  if (misfits_.size() > remembered_steps) misfits_.erase(misfits_.begin());
   posterior_ = std::move(next);
   step_ = std::move(step);
   change_ = change;
@@ -157,7 +163,8 @@ double Descent::merit(Vec /*x*/, Vec /*f*/) {
   const std::vector<double> left = less(less(c, linear.origin), step_);
   const double modelled = sum_of_squares(linear.data.residuals(c));
   const double erring = sum_of_squares(linear.data_errors);
-  const double slack = idle_misfit + erring + 2 * std::sqrt(erring * modelled);
+  const double slack = idle_misfit + erring + 2 * std::sqrt(erring * modelled) +
+                       std::ranges::max(misfits_) - misfits_.back();
   double squares = sum_of_squares(product(linear.data.slopes, left)) +
                    std::pow(relative(at, left), 2) +
                    std::max(forward_.misfit(latest_->readings) - modelled - slack, 0.0);

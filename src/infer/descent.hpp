@@ -50,9 +50,10 @@ class Descent final : public NewtonSystem {
   std::shared_ptr<const Trial> current_;
   std::shared_ptr<const Trial> latest_;  ///< At the last call of function().
   std::optional<Posterior> posterior_;
-  std::vector<double> step_;  ///< From its origin to where the step is to end.
-  double change_ = HUGE_VAL;  ///< Its relative size, before any damping.
-  double rate_ = 1;           ///< The part of the last such change that it was.
+  std::vector<double> step_;     ///< From its origin to where the step is to end.
+  double change_ = HUGE_VAL;     ///< Its relative size, before any damping.
+  double rate_ = 1;              ///< The part of the last such change that it was.
+  std::vector<double> misfits_;  ///< From which the last steps began.
   double damping_ = 1;
   double taken_ = 0;  ///< The part of the step that has been taken.
   std::map<Forward::Direction, Index> places_;

@@ -69,7 +69,9 @@ void judge_function(const Posterior& posterior, const FittedFunction& function, 
   }
   const double level = posterior.law.deviations(mean)[0];
   const double usual = posterior.deviations[posterior.linear.columns.constants + f];
-  if (level > level_share * posterior.prior.deviations(mean)[0] && level > usual / 2) {
+  const double fixed_level = 100 * posterior.linear.constraint_slack * function.prior.size;
+  if (level >
+      std::max({level_share * posterior.prior.deviations(mean)[0], usual / 2, fixed_level})) {
     flag(outcome, left_to_prior,
          fmt::format("The observations leave the mean of {0} to its prior. If the model cannot see "
                      "it, fix it in [constraints], as by 'level = integral({0}) = 0'.",
@@ -80,6 +82,9 @@ void judge_function(const Posterior& posterior, const FittedFunction& function, 
                      "deviation remains. {0}_sd shows where.",
                      name, 100 * share));
   }
+  if (function.restrained)
+    outcome.notes.push_back("The fit did not settle with a rougher prior for " + name +
+                            ", so its lengthscale was kept from the likeliest.");
   if (posterior.short_of_modes[f]) {
     outcome.notes.push_back(fmt::format(
         "The observations call for finer detail in {} than {} modes resolve, so its prior is too "
@@ -103,9 +108,10 @@ void report_findings(const Comm& comm, const Forward& forward, const Unknowns& u
     fit.deviations[constant.name] = deviation * constant.rate(trial.candidate.constants[c]);
     if (deviation > linear.scales[c]) {
       flag(outcome, left_to_prior,
-           fmt::format("The observations do not determine {}, but leave it to its flat prior: its "
-                       "deviation is {:.2g}, at a value of {:.3g}.",
-                       constant.name, fit.deviations[constant.name], fit.constants[constant.name]));
+           fmt::format(
+               "The observations do not determine {}, but leave it to its flat prior: its "
+               "deviation is {:.2g}, at a value of {:.3g}. The other deviations may be too small.",
+               constant.name, fit.deviations[constant.name], fit.constants[constant.name]));
     }
   }
   const std::vector<double> others = posterior->law.deviations(linear.constant_slopes);

@@ -15,8 +15,10 @@ constexpr double rough_accuracy = 1e-1;
 constexpr double rough_tolerance = 1e-3;
 constexpr int round_steps = 12;
 constexpr int most_rounds = 8;
-/// A round must bring the error down to this part.
+/// A round must bring the error or the misfit down to this part.
 constexpr double round_gain = 0.6;
+/// With this much left to do after a whole round, the priors may have led it astray.
+constexpr double lost_error = 0.3;
 /// The readings' errors move the priors too, which their drift leaves out.
 constexpr double drift_safety = 2;
 /// The part of the accuracy that the modes left out may take.
@@ -96,14 +98,12 @@ class Fitter {
   void descend(Descent& descent, Options inner, bool rough) {
     const double tolerance = options_.solver.tolerance;
     const auto after_step = [&](const NewtonStep& step) { tell(descent, step); };
-    if (rough) {
-      accuracy_ = rough_accuracy;
-      descent.run(inner, accuracy_, round_steps, after_step);
-    }
-    inner.solver.tolerance = accuracy_ = tolerance;
+    if (rough) descent.run(inner, rough_accuracy, round_steps, after_step);
+    inner.solver.tolerance = tolerance;
     double last = HUGE_VAL;
+    double least_misfit = HUGE_VAL;
     for (round_ = 1; round_ <= most_rounds; ++round_) {
-      const NewtonResult result = descent.run(inner, accuracy_, round_steps, after_step);
+      const NewtonResult result = descent.run(inner, tolerance, round_steps, after_step);
       obstacle_ = result.reason == NewtonResult::Reason::not_finite
                       ? "the fit heads for values at which " + result.blame
                       : "";
@@ -112,13 +112,17 @@ class Fitter {
       const double error = errors.largest() + solved.error_estimate;
       const bool tighten = std::max(errors.of_solves, solved.error_estimate) > tolerance / 3 &&
                            solved.status == Status::converged && !options_.fixes_numerics();
-      const bool gaining = errors.of_steps > tolerance / 3 && error < round_gain * last;
+      if (errors.of_steps > lost_error && unknowns_.restrain()) continue;
+      const double misfit = forward_.misfit(descent.current().readings);
+      const bool gaining = errors.of_steps > tolerance / 3 &&
+                           (error < round_gain * last || misfit < round_gain * least_misfit);
+      least_misfit = std::min(least_misfit, misfit);
       if (error <= tolerance || !obstacle_.empty() || !(tighten || gaining)) return;
       if (tighten)
         inner.solver.tolerance =
             solved.error_estimate *
             std::clamp(tolerance / (errors.of_solves + solved.error_estimate) / 4, 1e-3, 0.5);
-      last = error;
+      last = tighten ? HUGE_VAL : error;
     }
   }
 
@@ -172,11 +176,11 @@ class Fitter {
     const std::vector<double> remaining = at->peaks(errors.change);
     const std::vector<double> drift = at->peaks(at->drift);
     for (std::size_t u = 0; u < drift.size(); ++u) {
-      const double steps = remaining[u] / at->sizes[u];
+      const double modes = u < unknowns_.constants.size() ? 0 : truncation_share * at->accuracy;
+      const double steps = remaining[u] / at->sizes[u] + modes;
       const double solves =
           (drift_safety * drift[u] + at->slope_doubt * at->deviations[u]) / at->sizes[u];
-      const double modes = u < unknowns_.constants.size() ? 0 : truncation_share * accuracy_;
-      errors.each.push_back(steps + solves + modes + errors.of_constraints);
+      errors.each.push_back(steps + solves + errors.of_constraints);
       errors.of_steps = std::max(errors.of_steps, steps);
       errors.of_solves = std::max(errors.of_solves, solves);
     }
@@ -292,7 +296,6 @@ class Fitter {
   Unknowns unknowns_;
   Forward forward_;
   int round_ = 0;
-  double accuracy_ = 1;
   std::vector<Step> history_;
   std::string obstacle_;  ///< What ended the descent, if it was not the steps themselves.
 };

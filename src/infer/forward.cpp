@@ -26,10 +26,13 @@ Forward::Forward(const Study& study, Statement statement, const Problem& stated,
     std::ranges::transform(set.values, set.noise, std::back_inserter(targets_), std::divides());
   constraints_ = {observed().end, observed().end};
   for (const Output& constraint : stated.inference.constraints) {
+    // It may seem not to vary, as long as a function is 0.
+    AxisSet axes = constraint.axes();
+    for (const Inference::Function& function : stated.inference.functions) axes |= function.axes;
     Grid& grid = moments_.emplace_back();
     for (int a = 0; a < stated.domain.size(); ++a) {
       const Axis& axis = stated.domain[a];
-      grid.axes.push_back((constraint.axes() & only(a)) != 0
+      grid.axes.push_back(!axis.spatial() && (axes & only(a)) != 0
                               ? Slabs::single(axis, constraint_moments - 1).nodes()
                               : std::vector{std::midpoint(axis.low, axis.high)});
     }

@@ -28,6 +28,10 @@ class Forward {
   [[nodiscard]] Range constants() const {
     return {constraints_.end, constraints_.end + std::ssize(constant_names_)};
   }
+  /// Whether some constraint is read at many times.
+  [[nodiscard]] bool repeats_constraints() const {
+    return constraints_.size() > std::ssize(moments_);
+  }
   [[nodiscard]] const std::vector<std::string>& constant_names() const { return constant_names_; }
   /// What the observed readings should be.
   [[nodiscard]] std::span<const double> targets() const { return targets_; }

@@ -127,7 +127,7 @@ class Likelihood {
     const double allowed = linear_.count + plain_excess * std::sqrt(2 * linear_.count);
     result.noise = std::sqrt(std::max(squares / allowed, 1.0));
     result.objective +=
-        std::min(squares, allowed) + 2 * allowed * std::log(result.noise) + log_determinant;
+        std::min(squares, allowed) + 2 * linear_.count * std::log(result.noise) + log_determinant;
     if (!std::isfinite(result.objective)) result.objective = HUGE_VAL;
     return result;
   }

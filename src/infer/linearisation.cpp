@@ -5,9 +5,10 @@
 namespace throng {
 namespace {
 
-/// A constraint may miss by this part of how much it varies. Its slopes are no more accurate, so
-/// that a repeated one would otherwise count as another.
-constexpr double constraint_slack = 1e-6;
+/// A constraint may miss by this part of how much it varies. One that is read at many times needs
+/// more, or the errors of its slopes would count as further constraints.
+constexpr double single_slack = 1e-11;
+constexpr double repeated_slack = 1e-6;
 /// If a constant moves the observations by less than this part of them, as it changes by its own
 /// size, that is the error of its slopes.
 constexpr double unseen_change = 1e-6;
@@ -38,7 +39,8 @@ Linearisation::Linearisation(const Comm& comm, const Forward& forward, const Unk
       origin(columns.flatten(trial.candidate)),
       count(comm.sum(static_cast<double>(forward.observed().size()))),
       signal(std::sqrt(comm.sum(sum_of_squares(forward.targets())))),
-      flatness(std::clamp(1 / (unseen_change * signal), least_flatness, most_flatness)) {
+      flatness(std::clamp(1 / (unseen_change * signal), least_flatness, most_flatness)),
+      constraint_slack(forward.repeats_constraints() ? repeated_slack : single_slack) {
   const Index size = columns.size();
   const std::vector<Forward::Direction> directions = directions_of(columns);
   const auto take = [&](Range rows, Index further) {

@@ -31,6 +31,7 @@ struct Linearisation {
   std::vector<double> scales;  ///< Of the constants.
   /// A constant has a flat prior. This many times its scale stands in for an infinite deviation.
   double flatness = 0;
+  double constraint_slack = 0;  ///< Relative to their sizes.
 };
 
 /// Collective. Sets what is left open of the functions' priors, by the marginal likelihood, with

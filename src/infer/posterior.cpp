@@ -16,6 +16,9 @@ constexpr double least_cut = 1e-24;
 constexpr double spare_length = 0.93;
 constexpr double trusted_length = 0.6;
 constexpr int most_widenings = 8;
+/// From a mean square misfit of so many times the noise's, a step may be this rough.
+constexpr double far_misfit = 10;
+constexpr double far_tolerance = 0.1;
 /// A constant is left open if its deviation is this part of that which stands for infinity.
 constexpr double open_share = 0.3;
 
@@ -34,6 +37,15 @@ bool merge_modes(Modes& modes, const Modes& more) {
 
 double cut_for(double tolerance, double ratio) {
   return std::max(cut_share * tolerance / std::max(ratio, 1.0), least_cut);
+}
+
+/// An error in the slopes moves the fit by some times that part of its deviation.
+double slope_accuracy(double tolerance, const Posterior* last) {
+  constexpr double safety = 100;
+  double factor = 1;
+  for (std::size_t u = 0; last != nullptr && u < last->sizes.size(); ++u)
+    factor = std::max(factor, safety * std::min(last->deviations[u] / last->sizes[u], 1.0));
+  return tolerance / factor;
 }
 
 /// The most that one mode of the prior's full size would move the observations, over their noise.
@@ -121,8 +133,13 @@ std::vector<double> Posterior::spread_deviations(const Gaussian& of, std::size_t
 Posterior find_posterior(const Workshop& shop, const Forward& forward, Unknowns& unknowns,
                          const Trial& trial, const Posterior* last, bool afresh, double tolerance) {
   const std::size_t count = unknowns.functions.size();
-  double cut = cut_for(tolerance, last != nullptr ? signal_ratio(last->linear, unknowns)
-                                                  : std::sqrt(forward.misfit(trial.readings)));
+  const double misfit = forward.misfit(trial.readings);
+  if (afresh &&
+      misfit > far_misfit * (shop.comm.sum(static_cast<double>(forward.observed().size())) + 1) &&
+      (last == nullptr || last->noise == 1))
+    tolerance = std::max(tolerance, far_tolerance);
+  double cut = cut_for(tolerance,
+                       last != nullptr ? signal_ratio(last->linear, unknowns) : std::sqrt(misfit));
   Columns columns{std::ssize(unknowns.constants), std::vector<Modes>(count)};
   std::vector<std::vector<double>> shortest(count);
   std::vector<bool> limited(count);
@@ -155,11 +172,11 @@ Posterior find_posterior(const Workshop& shop, const Forward& forward, Unknowns&
   Forward::Slopes slopes;
   for (int widening = 0;; ++widening) {
     require_room(shop, forward, columns);
-    forward.differentiate(trial, columns, tolerance, cut, slopes);
+    forward.differentiate(trial, columns, slope_accuracy(tolerance, last), cut, slopes);
     const auto timer = shop.profile.time(Phase::factorisation);
     Posterior result{{shop.comm, forward, unknowns, trial, columns, slopes, errors}};
     result.noise = learn_priors(shop.comm, result.linear, shortest, afresh, unknowns);
-    result.cut = cut = cut_for(tolerance, signal_ratio(result.linear, unknowns));
+    cut = cut_for(tolerance, signal_ratio(result.linear, unknowns));
     bool widened = false;
     for (std::size_t f = 0; f < count; ++f) {
       const FittedFunction& function = unknowns.functions[f];
@@ -169,11 +186,16 @@ Posterior find_posterior(const Workshop& shop, const Forward& forward, Unknowns&
       for (std::size_t a = 0; a < shortest[f].size(); ++a)
         at_limit = at_limit || function.prior.lengthscales[a] < 1.001 * shortest[f][a];
       result.short_of_modes.push_back(limited[f] && at_limit);
-      if (!limited[f] && widening < most_widenings &&
-          !std::ranges::includes(columns.modes[f], needed))
-        widened = widen(f, false) || widened;
+      if (limited[f] || widening == most_widenings ||
+          std::ranges::includes(columns.modes[f], needed))
+        continue;
+      // Far from the end, what seems like detail may be the error of the linearisation.
+      const std::vector<double> before = shortest[f];
+      widened = widen(f, false) || widened;
+      if (afresh && !limited[f]) shortest[f] = before;
     }
     if (widened) continue;
+    result.accuracy = tolerance;
     result.slope_doubt = slopes.doubt;
     solve_linear(unknowns, result);
     return result;

@@ -16,7 +16,7 @@ struct Posterior {
   double determined = 0;  ///< How many numbers the data fix, in effect.
   double noise = 1;       ///< As from learn_priors().
   double slope_doubt = 0;
-  double cut = 0;                    ///< As in Expansion::modes().
+  double accuracy = 0;               ///< For which the modes were chosen.
   std::vector<bool> short_of_modes;  ///< Whether their limit holds a function's lengthscales up.
   std::vector<Matrix> spread;        ///< Each function's Expansion::spread_values().
   /// For each constant and then each function, by their coordinates: its largest deviation; and its

@@ -4,6 +4,7 @@
 #include "forward.hpp"
 #include "gaussian.hpp"
 #include "throng/base/random.hpp"
+#include "throng/expr/calculus.hpp"
 #include "throng/scheme/blend.hpp"
 
 namespace throng {
@@ -11,12 +12,12 @@ namespace {
 
 /// Over this part of an unknown, a central difference of whole solves errs by about 1e-7.
 constexpr double solve_step = 1e-3;
-/// Over this part of the state, a one-sided difference errs by as much. Below it, central ones are
-/// taken.
+/// Over this part of the state, a one-sided difference errs by as much. For more accuracy, central
+/// ones are taken.
 constexpr double reading_step = 1e-6;
-/// An error in the slopes moves the fit by that part of its deviation, so they can be rough.
+/// The bounds on the accuracy of the slopes.
 constexpr double roughest_slopes = 1e-3;
-constexpr double finest_slopes = 1e-9;
+constexpr double finest_slopes = 1e-11;
 /// The level must hold a draw from the prior to so many times the amplitude of its last modes.
 constexpr double room_factor = 10;
 constexpr double least_room = 0.02;
@@ -39,6 +40,17 @@ Solution without_stale_names(Solution solution, const Problem& problem) {
   return solution;
 }
 
+bool smooths_evidence(const Problem& problem) {
+  std::vector<Expr> all;
+  for (const Reduction& reduction : problem.reductions) all.push_back(reduction.argument);
+  for (const Output& constraint : problem.inference.constraints)
+    all.push_back(constraint.values[0]);
+  for (const Inference::Observable& observable : problem.inference.observed)
+    all.insert(all.end(), observable.output.values.begin(), observable.output.values.end());
+  return std::ranges::any_of(probes(all),
+                             [](const Expr& leaf) { return !leaf.as_probe()->filter.local(); });
+}
+
 }  // namespace
 
 /// The problem in which the functions are held fields, linearised at a trial.
@@ -56,7 +68,7 @@ class Forward::HeldFunctions {
     Solution start = matched(form_, without_stale_names(solution, form_));
     start.domain = solution.domain;
     x_ = bench_.start(start);
-    if (!bench_.settle(x_, accuracy_ / 100, most_steps).solved) return;
+    if (!bench_.settle(x_, std::max(accuracy_ / 100, 1e-12), most_steps).solved) return;
     (void)bench_.step(x_, accuracy_);
     readings_ = read(x_);
     ready_ = true;
@@ -81,15 +93,26 @@ class Forward::HeldFunctions {
       doubt = std::max(doubt, norm(rest) / norm(response));
     }
     const double step = reading_step * (norm(x_) > 0 ? norm(x_) : 1) / norm(v);
-    if (accuracy_ >= reading_step) return difference(read(moved(x_, step, v)), readings_, step);
+    const auto beside = [&](double offset) {
+      return read(moved(x_, offset, v), function, offset * shape);
+    };
+    if (accuracy_ > 10 * reading_step) return difference(beside(step), readings_, step);
     constexpr double wider = 10;
-    return difference(read(moved(x_, wider * step, v)), read(moved(x_, -wider * step, v)),
-                      2 * wider * step);
+    return difference(beside(wider * step), beside(-wider * step), 2 * wider * step);
   }
 
  private:
-  [[nodiscard]] std::vector<double> read(Vec x) const {
-    return forward_.read(model_.problem, bench_.solution(x));
+  /// The functions are read from their formulas, one with a change added, since integrals of those
+  /// are quick and exact on any route. Only their own fields can be smoothed.
+  [[nodiscard]] std::vector<double> read(Vec x, std::size_t changed = 0,
+                                         const Expr& change = 0) const {
+    Solution solution = bench_.solution(x);
+    for (std::size_t f = 0; f < form_.inference.functions.size() && !smoothed_; ++f) {
+      const Inference::Function& own = form_.inference.functions[f];
+      solution.fields[own.field].field =
+          formula_field(solution.comm(), own.value + (f == changed ? change : 0));
+    }
+    return forward_.read(model_.problem, solution);
   }
 
   const Forward& forward_;
@@ -99,6 +122,7 @@ class Forward::HeldFunctions {
   double accuracy_;
   VecHandle x_;
   std::vector<double> readings_;
+  bool smoothed_ = smooths_evidence(form_);
   bool ready_ = false;
 };
 

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "throng/expr/calculus.hpp"
+
 namespace throng {
 namespace {
 
@@ -12,7 +14,7 @@ constexpr double guess_cut = 1e-8;
 FittedFunction::Lengths lengths_along(const Axis& axis, int axes, Index observations) {
   constexpr double most_wiggles = 150;
   const double wiggles =
-      std::clamp(2 * std::pow(static_cast<double>(observations), 1.0 / axes), 8.0, most_wiggles);
+      std::clamp(std::pow(static_cast<double>(observations), 1.0 / axes), 8.0, most_wiggles);
   const bool wraps = axis.periodic() || axis.kind == AxisKind::open;
   return {axis.length() / wiggles, axis.length() * (axis.spatial() ? 0.2 : 3),
           axis.length() * (wraps ? 1 : 30)};
@@ -21,15 +23,31 @@ FittedFunction::Lengths lengths_along(const Axis& axis, int axes, Index observat
 /// As short as about a hundred modes allow.
 double first_lengthscale(const Axis& axis, int axes) {
   constexpr std::array parts{24.0, 8.0, 4.0, 2.5};
-  return axis.length() / parts[axes - 1] * (axis.spatial() || axes == 1 ? 1 : 3);
+  // Polynomials take more modes than waves do, and time gets fewer than space.
+  const double stretch = axes == 1 || axis.periodic() ? 1 : axis.spatial() ? 1.5 : 3;
+  return stretch * axis.length() / parts[axes - 1];
 }
 
-bool keeps_sign(const Comm& comm, Statement statement, const Inference::Constant& constant) {
-  if (constant.value == 0 || !statement.game) return false;
+/// Whether some second derivative has the opposite factor in the other problem.
+bool reverses_diffusion(const Problem& problem, const Problem& other) {
+  const auto factor = [](const Problem& of, std::size_t e, const Expr& leaf) {
+    return partial(substitute(of.equations[e].residual, of.departure("viscosity"), 0), leaf);
+  };
+  for (std::size_t e = 0; e < std::min(problem.equations.size(), other.equations.size()); ++e) {
+    for (const Expr& leaf : probes(problem.equations[e].residual)) {
+      if (leaf.as_probe()->order() > 1 && factor(problem, e, leaf) == -factor(other, e, leaf))
+        return true;
+    }
+  }
+  return false;
+}
+
+bool keeps_sign(const Comm& comm, Statement statement, const Problem& problem,
+                const Inference::Constant& constant) {
+  if (constant.value == 0) return false;
   statement.estimates.constants[constant.name] = -constant.value;
   try {
-    (void)build_model(statement, comm);
-    return false;
+    return reverses_diffusion(problem, build_model(statement, comm).problem) && !problem.has_game();
   } catch (const InputError&) {
     return true;
   }
@@ -65,7 +83,8 @@ Candidate Columns::candidate(std::span<const double> c) const {
 Unknowns::Unknowns(const Comm& comm, const Statement& statement, const Problem& problem,
                    const Options::Prior& given, Index observations) {
   for (const Inference::Constant& constant : problem.inference.constants)
-    constants.push_back({constant.name, constant.value, keeps_sign(comm, statement, constant)});
+    constants.push_back(
+        {constant.name, constant.value, keeps_sign(comm, statement, problem, constant)});
   for (const Inference::Function& function : problem.inference.functions) {
     const std::optional<double> size = given.size(function.name);
     const std::optional<std::vector<double>> lengthscales = given.lengthscale(function.name);
@@ -134,6 +153,21 @@ Candidate Unknowns::start(const Problem& problem, const Fit* earlier) {
         function.expansion.project(value, modes(f, function.prior.lengthscales, guess_cut)));
   }
   return candidate;
+}
+
+bool Unknowns::restrain() {
+  constexpr double stretch = 3;
+  bool raised = false;
+  for (FittedFunction& function : functions) {
+    for (std::size_t a = 0; a < function.lengths.size() && function.learns_lengthscales; ++a) {
+      double& lengthscale = function.prior.lengthscales[a];
+      if (stretch * lengthscale > function.lengths[a].usual) continue;
+      function.lengths[a].least = lengthscale *= stretch;
+      function.first_lengthscales[a] = std::max(function.first_lengthscales[a], lengthscale);
+      function.restrained = raised = true;
+    }
+  }
+  return raised;
 }
 
 Fit Unknowns::fit_at(const Candidate& candidate) const {

@@ -25,8 +25,7 @@ struct Columns {
   [[nodiscard]] Candidate candidate(std::span<const double> c) const;
 };
 
-/// One that the model refuses with the other sign, as a viscosity, has its logarithm for a
-/// coordinate.
+/// One that must keep its sign, as a viscosity, has its logarithm for a coordinate.
 struct FittedConstant {
   std::string name;
   double guess = 0;
@@ -59,6 +58,7 @@ struct FittedFunction {
   KernelPrior prior;
   bool learns_size = true;
   bool learns_lengthscales = true;
+  bool restrained = false;
   std::vector<Lengths> lengths;
   std::vector<double> first_lengthscales;  ///< Which the first step resolves.
 };
@@ -75,6 +75,10 @@ struct Unknowns {
   /// The modes of a function that resolve these lengthscales, down to this part of the variance.
   /// If they would be too many, raises the lengthscales until they are not.
   [[nodiscard]] Modes modes(std::size_t f, std::vector<double>& lengthscales, double cut) const;
+
+  /// Rules out the present lengthscales where they are learnt and far below the usual. False if
+  /// none is.
+  bool restrain();
 
   /// Of all functions together. The dense algebra on them is done by every rank.
   static constexpr std::size_t most_modes = 1500;

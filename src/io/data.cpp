@@ -127,7 +127,7 @@ class DataReader {
       comm_.agree([&] { field = read_kept_datum(*source.copy(), line.name); });
       notes_.push_back(source.note_of_copy());
     } else if (table) {
-      const WantedColumns wanted{{line.name}, PointLayout(frame()).names(), true};
+      const WantedColumns wanted{{line.name}, PointLayout(frame()).names(), true, true};
       field = interpolate(comm_, share_table(comm_, source, wanted, frame()), line.name, frame());
     } else {
       comm_.agree([&] { field = read_result(rest, statement_.file); });

@@ -20,6 +20,10 @@ WantedColumns columns_for(const Observation& line, const Inference::Observable& 
     if (observable.output.values.size() > 1 || observable.noise.values.size() > 1)
       wanted.needed.push_back(axis.name);
   }
+  // An integral of a function that is still 0 does not show that it varies in time.
+  const std::optional<int> time = problem.domain.time_axis();
+  if (time && std::ranges::count(wanted.needed, problem.domain[*time].name) == 0)
+    wanted.choices.push_back(problem.domain[*time].name);
   if (line.noise_in_table) wanted.needed.push_back(line.noise);
   return wanted;
 }

@@ -94,14 +94,13 @@ PointReader::PointReader(std::istream& input, const std::string& file, WantedCol
     }
     if (nearest == 0 && !missing.empty()) nearest = source().line;
   }
-  throw InputError(
-      {file, wanted_.gaps ? nearest : 0},
-      fmt::format("{}; a header row must name {}{}{}",
-                  missing.empty() ? "there is no header" : missing, wanted_.gaps ? "" : "the axes ",
-                  join(wanted_.needed, ", "),
-                  wanted_.choices.empty()
-                      ? ""
-                      : ", and the axes along which it varies, of " + join(wanted_.choices, ", ")));
+  throw InputError({file, wanted_.gaps ? nearest : 0},
+                   fmt::format("{}; a header row must name {}{}{}",
+                               missing.empty() ? "there is no header" : missing,
+                               wanted_.gaps ? "" : "the axes ", join(wanted_.needed, ", "),
+                               !wanted_.needs_choice ? ""
+                                                     : ", and the axes along which it varies, of " +
+                                                           join(wanted_.choices, ", ")));
 }
 
 bool PointReader::try_header(const std::string& line, char separator, std::string& missing) {
@@ -131,7 +130,7 @@ bool PointReader::try_header(const std::string& line, char separator, std::strin
   // Spaces separate only a header of nothing but those; otherwise a title could pass for one.
   if (separator == ' ' && titles.size() != std::max(names_.size(), wanted_.needed.size()))
     return false;
-  if (absent.empty() && !wanted_.choices.empty() && names_.size() == wanted_.needed.size())
+  if (absent.empty() && wanted_.needs_choice && names_.size() == wanted_.needed.size())
     absent = wanted_.choices.back();
   if (!absent.empty()) {
     if (!columns_.empty() && missing.empty()) missing = "there is no column " + absent;

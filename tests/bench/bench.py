@@ -15,6 +15,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from data import data
 from economies import economies
 from limits import limits
 from peers import peers
@@ -27,7 +28,7 @@ from walls import counts, walls
 
 def parse_arguments() -> tuple[argparse.Namespace, Groups]:
     usual = STANDARD | {"walls": walls, "shapes": shapes, "economies": economies,
-                        "studies": studies}
+                        "studies": studies, "data": data}
     groups = usual | LARGE | {"million": large_shapes, "counts": counts, "limits": limits,
                               "peers": peers}
     parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)

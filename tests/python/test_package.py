@@ -46,6 +46,42 @@ class Package(Case):
         self.assertEqual(run.to_xarray(t=[0.5], z=[2]).m.shape, (1, 129, 1))
         self.assertEqual(self.summary()["diagnostics"]["cost"], run.diagnostics["cost"])
 
+    def test_tables_from_memory(self):
+        import xarray
+
+        deck = "[domain]\nx = periodic 0 1\ny = interval 0 2\n[unknowns]\nfields = u\n[equations]\n"
+        x, y = np.arange(16) / 16, np.linspace(0, 2, 9)
+        values = np.sin(2 * np.pi * x)[:, None] + y**2
+        labelled = xarray.DataArray(values.T, {"y": y, "x": x}, ("y", "x"), "V")
+        rows = labelled.to_dataframe().reset_index()
+        for table in (values, labelled, labelled.to_dataset(), labelled.to_series(), rows,
+                      rows.to_records(), rows[["x", "y", "V"]].to_numpy(),
+                      {"x": x, "y": y, "V": values}):
+            run = throng.solve(deck + "e = u = V", data={"V": table})
+            self.assertAlmostEqual(float(run.evaluate("u", x=0.1, y=1.3)),
+                                   np.sin(0.2 * np.pi) + 1.69, 5)
+        for data in {"V": x}, {"V": "words"}, {"V": {"x": x}}, {"V": values, "Q": values}:
+            with self.assertRaises(throng.InputError):
+                throng.solve(deck + "e = u = V", data=data)
+
+    def test_a_fit_to_observations_from_memory(self):
+        folder = ROOT / "tests/regression/data"
+        rows = np.loadtxt(folder / "snapshots.csv", delimiter=",", skiprows=1)
+        twice = throng.solve(folder / "viscosity.ini", data={"counts": np.vstack([rows, rows])})
+        twice.save(self.out)
+        for result in twice, throng.load(self.out):
+            self.assertAlmostEqual(result.constants["nu"], 0.078627, 4)
+            self.assertAlmostEqual(result.deviations["nu"] * 2**0.5, 0.00132, 5)
+
+    def test_the_picture_of_a_fit_has_its_band_and_its_observations(self):
+        run = throng.solve(ROOT / "input/survey.ini")
+        band, counts = run.plot("fit").axes
+        x, edge = band.collections[0].get_paths()[0].vertices.T
+        np.testing.assert_allclose(abs(edge - run.evaluate("W", x=x)),
+                                   2 * run.evaluate("W_sd", x=x), atol=1e-9)
+        given = np.loadtxt(ROOT / "input/survey.csv", delimiter=",", skiprows=2)
+        np.testing.assert_allclose(counts.lines[0].get_xydata(), given)
+
     def test_a_warm_start_takes_fewer_steps(self):
         cold, warm = [], []
         first = throng.solve(NONLOCAL, {"define.nu": 0.11})

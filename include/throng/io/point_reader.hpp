@@ -10,8 +10,9 @@ namespace throng {
 
 struct WantedColumns {
   std::vector<std::string> needed;
-  std::vector<std::string> choices;  ///< Of which there must be one at least, if any are listed.
-  bool gaps = false;                 ///< Whether a cell may be empty. It then reads as NaN.
+  std::vector<std::string> choices;
+  bool gaps = false;  ///< Whether a cell may be empty. It then reads as NaN.
+  bool needs_choice = false;
 
   [[nodiscard]] std::vector<std::string> all() const;
 };

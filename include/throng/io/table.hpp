@@ -47,7 +47,7 @@ struct Table {
 /// The first of the wanted columns has the values. These throw InputError.
 Table read_table(const std::string& path, const WantedColumns& wanted);
 /// The other columns are spread over the dimensions of the first: by their names if they have any,
-/// and else in order.
+/// and else in order. It throws with the cause alone.
 Table table_of(const std::string& file, const Variables& variables, const WantedColumns& wanted);
 
 }  // namespace throng

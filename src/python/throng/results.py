@@ -62,7 +62,7 @@ class Result:
 
     @property
     def fields(self) -> list[str]:
-        """With the controls, the prices of time, and the reports that are not numbers."""
+        """With the controls, prices of time, fitted functions, and reports that are not numbers."""
         return self._core.fields()
 
     @property
@@ -74,6 +74,11 @@ class Result:
     def constants(self) -> dict[str, float]:
         """Such as Hbar, and the prices of a stationary game."""
         return self._core.constants()
+
+    @property
+    def deviations(self) -> dict[str, float]:
+        """After a fit to observations: the posterior's standard deviation of each constant."""
+        return self._core.deviations()
 
     @property
     def report(self) -> dict[str, float]:
@@ -163,7 +168,7 @@ class Result:
         yield Path(self._path)
 
     def plot(self, picture: str = "fields", *, players: int = 0) -> Figure | None:
-        """One picture of `throng plot`: "fields", "prices", "marginals", "residual" or "history".
+        """One of `throng plot`: "fields", "fit", "prices", "marginals", "residual" or "history".
 
         The "paths" of some simulated `players` are another, and the default if there are any. It
         is None if the result has no such picture; and for a Run under MPI, on all ranks but one.

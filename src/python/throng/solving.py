@@ -13,6 +13,7 @@ import numpy as np
 from .errors import InputError, MachineError
 from .results import PathLike, Result, Run
 from .studies import Study
+from .tables import split_table
 
 if TYPE_CHECKING:
     from . import _core
@@ -86,6 +87,7 @@ def make_input(
     settings: Mapping[str, object] | None,
     start: Result | PathLike | None,
     comm: Communicator | None,
+    data: Mapping[str, object] | None,
 ) -> _core.Input:
     require_solver()
     from ._core import Input
@@ -94,6 +96,8 @@ def make_input(
     made = Input.from_text(text, "deck") if "\n" in text else Input.from_file(text)
     for key, value in (settings or {}).items():
         made.set(key, as_text(value))
+    for name, table in (data or {}).items():
+        made.set_data(name, *split_table(name, table))
     if start is not None:
         made.start_from((start if isinstance(start, Result) else load(start, comm=comm))._core)
     return made
@@ -105,6 +109,7 @@ def solve(
     *,
     comm: Communicator | None = None,
     start: Result | PathLike | None = None,
+    data: Mapping[str, object] | None = None,
     progress: Callback | None = None,
 ) -> Run:
     """Solves a deck in this process. It prints nothing, and writes no file.
@@ -113,13 +118,17 @@ def solve(
     settings: as on the command line, such as {"define.nu": 0.2, "points.grid": [64, 32]}.
     comm: the ranks that solve, from mpi4py. By default, all.
     start: an earlier result or its folder, from which to begin, at its resolution.
+    data: by name, the tables of [data] and [observations], in place of their files. Each is a
+        DataArray or Dataset of xarray, a DataFrame, a dict of columns, or a bare array: of values
+        on an even grid over the domain, or of rows of coordinates and a value.
     progress: called on every rank with a Progress, after each step.
 
     A solve that misses its tolerance or diverges returns too: look at `status`. Bad input raises
     InputError. Ctrl-C, or an exception in `progress`, stops all ranks and is raised on its own;
     the others raise KeyboardInterrupt.
     """
-    run = Run(make_input(deck, settings, start, comm).solve(handle_of(comm), adapted(progress)))
+    made = make_input(deck, settings, start, comm, data)
+    run = Run(made.solve(handle_of(comm), adapted(progress)))
     if run.status == "interrupted":
         raise KeyboardInterrupt("another rank stopped the solve")
     return run
@@ -134,6 +143,7 @@ def sweep(
     folds: bool = False,
     comm: Communicator | None = None,
     start: Result | PathLike | None = None,
+    data: Mapping[str, object] | None = None,
     progress: Callback | None = None,
 ) -> Study:
     """Follows a solution through these values of a key, such as "define.nu".
@@ -143,7 +153,7 @@ def sweep(
     """
     if isinstance(values, str):
         raise InputError("the values must be a list, such as numpy.linspace(1, 0.1, 10)")
-    made = make_input(deck, settings, start, comm)
+    made = make_input(deck, settings, start, comm, data)
     texts = [as_text(value) for value in values]
     return Study(made.sweep(key, texts, folds, handle_of(comm), adapted(progress)))
 
@@ -154,13 +164,14 @@ def equilibria(
     *,
     comm: Communicator | None = None,
     start: Result | PathLike | None = None,
+    data: Mapping[str, object] | None = None,
     progress: Callback | None = None,
 ) -> Study:
     """Looks for distinct solutions, and counts copies under a symmetry once.
 
     There may be others. The arguments are those of solve().
     """
-    made = make_input(deck, settings, start, comm)
+    made = make_input(deck, settings, start, comm, data)
     return Study(made.equilibria(handle_of(comm), adapted(progress)))
 
 

@@ -60,18 +60,19 @@ def draw_branch(panel: Axes, table: Table, x: Array, y: Array) -> None:
     unstable = regular & (columns["stable"] == "no")
     good = columns["status"] == "converged"
     y = np.where(numbers(columns["error_estimate"]) < 1, y, np.nan)
-    for i in np.flatnonzero(~table.slips[1:]) if table.key else ():
+    for i in np.flatnonzero(~table.slips[1:]).tolist() if table.key else []:
         dashes = "--" if unstable[i] or unstable[i + 1] else "-"
         panel.plot(x[i:i + 2], y[i:i + 2], dashes, color=COLOURS[0])
-    dots: dict[str, Any] = {"linestyle": "", "marker": "o", "color": COLOURS[0], "markersize": 3}
-    for shown, label, look in [
+    dots = {"linestyle": "", "marker": "o", "color": COLOURS[0], "markersize": 3.5}
+    kinds = [
         (regular & good & ~unstable, "stable" if "yes" in columns["stable"] else "solution", dots),
         (good & unstable, "unstable", dots | {"markerfacecolor": "white"}),
         (~good & np.isfinite(y), "inaccurate", dots | {"marker": "x", "color": COLOURS[3]}),
         *[(columns["event"] == event, name,
            dots | {"marker": marker, "color": COLOURS[1], "markersize": 6})
           for event, (marker, name) in EVENTS.items()],
-    ]:
+    ]
+    for shown, label, look in kinds:
         if shown.any():
             panel.plot(x[shown], y[shown], label=label, **look)
 

@@ -17,7 +17,10 @@ def caption(result: Result) -> str:
     parts = [f"{result.status} ({result.method.upper()})"]
     if result.error_estimate < 1e300:
         parts.append(f"estimated error {result.error_estimate:.1e}")
-    parts += [f"{name} = {value:.8g}" for name, value in result.constants.items()]
+    for name, value in result.constants.items():
+        deviation = result.deviations.get(name)
+        shown = f"{value:.5g} ± {deviation:.2g}" if deviation else f"{value:.8g}"
+        parts.append(f"{name} = {shown}")
     fixed = ", ".join(f"{name} = {value:.4g}" for name, value in result.fixed.items())
     return ",  ".join(parts) + (f"\nat {fixed}" if fixed else "")
 

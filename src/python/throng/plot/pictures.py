@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from .animation import save_animation
 from .fields import draw_fields, draw_marginals, draw_residuals, draw_series
+from .fit import draw_fit
 from .history import draw_history
 from .paths import draw_paths
 from .result import Result
@@ -13,6 +14,7 @@ from .style import own_style, save
 
 FIGURES = {
     "fields": draw_fields,
+    "fit": draw_fit,
     "prices": draw_series,
     "marginals": draw_marginals,
     "residual": draw_residuals,

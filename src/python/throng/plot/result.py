@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 MOST_POINTS = 1 << 22
 MOST_POINTS_PER_AXIS = 1025
 MOST_STATES = 6
+MOST_OBSERVATIONS = 5000
 VACUUM = 0.01  # Of the largest density.
 
 
@@ -85,6 +86,18 @@ class Atom:
 
 
 @dataclass(frozen=True)
+class Observed:
+    """Some of the rows of one line of [observations]."""
+
+    name: str
+    expression: str
+    places: Mapping[str, Array]  # Along the axes on which it depends.
+    values: Array
+    noise: Array
+    fitted: Array
+
+
+@dataclass(frozen=True)
 class Result:
     time: Axis | None
     space: tuple[Axis, ...]  # Those along which the grid has more than one point.
@@ -102,6 +115,9 @@ class Result:
     series: list[Samples] = field(default_factory=list)  # Prices and reports over time.
     atoms: list[Atom] = field(default_factory=list)
     paths: Mapping[str, Array] = field(default_factory=dict)  # The columns of a simulation.
+    functions: list[tuple[Samples, Samples]] = field(default_factory=list)  # With deviations.
+    observed: list[Observed] = field(default_factory=list)
+    deviations: Mapping[str, float] = field(default_factory=dict)
 
 
 def read_result(path: Path, paths: Mapping[str, Array] | None = None) -> Result:
@@ -263,21 +279,40 @@ class Reader:
                 found.append(Atom(axis, end == "max", replace(mass, name=f"mass at {axis}.{end}")))
         return [atom for atom in found if atom.mass.values.max() > 1e-6]
 
-    def samples(self, name: str, state: tuple[int, ...] = ()) -> Samples:
-        if list(self.root[name].shape[: len(self.shape)]) != self.shape:
+    def samples(
+        self, name: str, state: tuple[int, ...] = (), along: list[str] | None = None
+    ) -> Samples:
+        """`along` has its axes, if those are not all."""
+        places = [a for a, axis in enumerate(self.axes) if along is None or axis.name in along]
+        if list(self.root[name].shape[: len(places)]) != [self.shape[a] for a in places]:
             raise ValueError("a field is not on the grid")
-        values = self.root[name][(*(slice(None, None, step) for step in self.steps), *state)]
+        values = self.root[name][(*(slice(None, None, self.steps[a]) for a in places), *state)]
         values = np.where(np.isfinite(values), values, np.nan)
-        for place, axis in enumerate(self.axes):
+        axes = [self.axes[a] for a in places]
+        for place, axis in enumerate(axes):
             if len(axis.points) > values.shape[place]:
                 values = closed(values, place)
-        order = [self.axes.index(axis) for axis in self.shown]
-        values = np.moveaxis(values, order, range(len(order)))
-        values = values.reshape(values.shape[: len(order)])
+        shown = tuple(axis for axis in self.shown if axis in axes)
+        values = np.moveaxis(values, [axes.index(axis) for axis in shown], range(len(shown)))
+        values = values.reshape(values.shape[: len(shown)])
         # Only a game says which field is its density; other systems call theirs m, m1 or m_red.
         density = name == "m" or name.startswith("m_") or name.rstrip("0123456789") == "m"
         poles = density and bool(self.names("atoms"))
-        return Samples(name, tuple(self.shown), values, density, room=self.room, poles=poles)
+        return Samples(name, shown, values, density, room=self.room, poles=poles)
+
+    def functions(self) -> list[tuple[Samples, Samples]]:
+        shown = [
+            self.samples(name, along=[scale[0].name[1:] for scale in self.root[name].dims])
+            for name in self.names("functions")
+        ]
+        return list(zip(shown[::2], shown[1::2]))
+
+    def observed(self, name: str) -> Observed:
+        group = self.root[f"{text(self.root, 'model_group')}/observed_{name}"]
+        rows = slice(None, None, -(-len(group[name]) // MOST_OBSERVATIONS))
+        places = {axis: group[axis][rows] for axis in text(group, "axes").split()}
+        columns = (group[name + suffix][rows] for suffix in ("", "_noise", "_fitted"))
+        return Observed(name, text(group, "expression"), places, *columns)
 
     def marginals(self) -> list[Samples]:
         name = text(self.root, "marginals_group")
@@ -332,4 +367,11 @@ class Reader:
             tolerance=number(root, "tolerance"),
             series=[curve for name in curves for curve in self.over_time(name) if curve.axes],
             atoms=self.atoms(),
+            functions=self.functions(),
+            observed=[self.observed(name) for name in self.names("observations")],
+            deviations={
+                name: number(root[name], "deviation")
+                for name in self.names("constants")
+                if "deviation" in root[name].attrs
+            },
         )
