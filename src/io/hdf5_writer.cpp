@@ -86,7 +86,7 @@ void Hdf5Writer::probe(Folder& folder) {
 void Hdf5Writer::run(Index bytes, const Fill& fill) {
   // Closing is collective: after an error that the others have not seen, it would never return.
   const auto abandon = [&](bool together) {
-    if (id_ >= 0 && (together || !parallel_)) H5Fclose(id_);
+    if (id_ >= 0 && (together || !parallel_)) close();
   };
   bool reserving = true;
   haddr_t used = 0;
@@ -100,7 +100,7 @@ void Hdf5Writer::run(Index bytes, const Fill& fill) {
     on_writers([&] { check(H5Fflush(id_, H5F_SCOPE_GLOBAL)); });
     // Only the parallel driver cuts the file to its size by itself.
     if (!parallel_) on_writers([&] { check(H5Fget_eoa(id_, &used)); });
-    on_writers([&] { check(H5Fclose(std::exchange(id_, -1))); });
+    on_writers([&] { check(close()); });
   } catch (const Stop&) {
     abandon(true);
     throw;
@@ -110,6 +110,18 @@ void Hdf5Writer::run(Index bytes, const Fill& fill) {
   }
   if (!parallel_) file_.trim(static_cast<Index>(used));
   file_.sync();
+}
+
+hid_t Hdf5Writer::object(const std::string& path) {
+  if (objects_.contains(path)) return objects_.at(path);
+  return objects_[path] = check(H5Oopen(id_, path.c_str(), H5P_DEFAULT));
+}
+
+herr_t Hdf5Writer::close() {
+  herr_t status = 0;
+  for (const auto& open : std::exchange(objects_, {}))
+    status = std::min(status, H5Oclose(open.second));
+  return std::min(status, H5Fclose(std::exchange(id_, -1)));
 }
 
 void Hdf5Writer::create() {
@@ -162,8 +174,8 @@ void Hdf5Writer::attribute(const std::string& path, const std::string& name, hid
                            const void* value) {
   on_writers([&] {
     const Hid space(H5Screate(H5S_SCALAR));
-    const Hid object(check(H5Oopen(id_, path.c_str(), H5P_DEFAULT)));
-    const Hid made(check(H5Acreate2(object, name.c_str(), type, space, H5P_DEFAULT, H5P_DEFAULT)));
+    const Hid made(
+        check(H5Acreate2(object(path), name.c_str(), type, space, H5P_DEFAULT, H5P_DEFAULT)));
     check(H5Awrite(made, type, value));
   });
 }
@@ -189,14 +201,13 @@ void Hdf5Writer::dataset(const std::string& path, const Dimensions& shape) {
     const Hid space(check(H5Screate_simple(static_cast<int>(sizes.size()), sizes.data(), nullptr)));
     const Hid layout(H5Pcreate(H5P_DATASET_CREATE));
     check(H5Pset_fill_time(layout, H5D_FILL_TIME_NEVER));
-    const Hid created(check(
-        H5Dcreate2(id_, path.c_str(), H5T_IEEE_F64LE, space, H5P_DEFAULT, layout, H5P_DEFAULT)));
+    objects_[path] = check(
+        H5Dcreate2(id_, path.c_str(), H5T_IEEE_F64LE, space, H5P_DEFAULT, layout, H5P_DEFAULT));
   });
 }
 
-void Hdf5Writer::write_run(const std::string& path, Index first,
-                           std::span<const double> values) const {
-  const Hid data(check(H5Dopen2(id_, path.c_str(), H5P_DEFAULT)));
+void Hdf5Writer::write_run(const std::string& path, Index first, std::span<const double> values) {
+  const hid_t data = object(path);
   const Hid space(check(H5Dget_space(data)));
   if (H5Sget_simple_extent_npoints(space) == 0) return;
   select_run(space, {first, first + std::ssize(values)});
@@ -254,15 +265,15 @@ void Hdf5Writer::whole(const std::string& path, const Dimensions& shape,
 
 void Hdf5Writer::make_scale(const std::string& path, const std::string& name) {
   on_writers([&] {
-    const Hid data(check(H5Dopen2(id_, path.c_str(), H5P_DEFAULT)));
+    const hid_t data = object(path);
     check(H5DSset_scale(data, name.c_str()));
   });
 }
 
 void Hdf5Writer::attach_scale(const std::string& path, int dimension, const std::string& scale) {
   on_writers([&] {
-    const Hid data(check(H5Dopen2(id_, path.c_str(), H5P_DEFAULT)));
-    const Hid axis(check(H5Dopen2(id_, scale.c_str(), H5P_DEFAULT)));
+    const hid_t data = object(path);
+    const hid_t axis = object(scale);
     check(H5DSattach_scale(data, axis, dimension));
   });
 }

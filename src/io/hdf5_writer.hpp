@@ -4,6 +4,7 @@
 #include <dirent.h>
 
 #include <functional>
+#include <map>
 #include <memory>
 
 #include "hdf5.hpp"
@@ -56,12 +57,14 @@ class Hdf5Writer {
 
   void run(Index bytes, const Fill& fill);
   void create();
+  hid_t object(const std::string& path);
+  herr_t close();
   std::string name_for_mpi();
   hid_t check(hid_t result) const;
   /// Runs `work` on the ranks that have the file open.
   void on_writers(const std::function<void()>& work);
   void attribute(const std::string& path, const std::string& name, hid_t type, const void* value);
-  void write_run(const std::string& path, Index first, std::span<const double> values) const;
+  void write_run(const std::string& path, Index first, std::span<const double> values);
   void funnel(const std::string& path, Index first, std::span<const double> values);
 
   QuietHdf5 quiet_;
@@ -69,6 +72,8 @@ class Hdf5Writer {
   bool parallel_;
   std::unique_ptr<DIR, CloseFolder> folder_;
   hid_t id_ = -1;
+  std::map<std::string, hid_t>
+      objects_;          ///< They stay open: to open one takes longer than to write it.
   bool failed_ = false;  ///< Whether HDF5 has failed, which every rank then knows.
 };
 

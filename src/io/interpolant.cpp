@@ -21,19 +21,27 @@ Axis stored_axis(Axis axis) {
 }
 
 /// Adds one state.
-void add_spline(const TablePoints& points, bool may_take_logarithm, StoredField& result) {
+void add_spline(const TablePoints& points, StoredField& result) {
+  const bool alone = result.states.count() == 1;
   const Grid& nodes = points.nodes();
   std::vector<double> values = points.values();
   const double highest = std::max(std::ranges::max(values), -std::ranges::min(values));
   SplineChoice choice = choose_spline(points.box(), nodes, values);
   choice.error /= highest > 0 ? highest : 1;
-  if (may_take_logarithm && std::ranges::min(values) > 0 &&
-      highest > wide_range * std::ranges::min(values)) {
+  if (alone && std::ranges::min(values) > 0 && highest > wide_range * std::ranges::min(values)) {
     std::vector<double> logs = values;
     for (double& value : logs) value = std::log(value);
     const SplineChoice other = choose_spline(points.box(), nodes, logs);
     result.logarithmic = other.error < std::max(choice.error, 1e-10);
     if (result.logarithmic) std::tie(values, choice) = std::pair(std::move(logs), other);
+  }
+  for (std::size_t a = 0; a < nodes.axes.size() && alone; ++a) {
+    // A kernel is read beyond the domain, as far as its cells reach.
+    const std::vector<double>& x = nodes.axes[a];
+    Axis& axis = result.domain.axes[a];
+    if (axis.periodic()) continue;
+    axis.low = std::min(axis.low, 2 * x[0] - x[1]);
+    axis.high = std::max(axis.high, 2 * x.back() - x[x.size() - 2]);
   }
   std::vector<int> counts;
   for (const std::vector<double>& axis : nodes.axes)
@@ -95,7 +103,7 @@ StoredField interpolate(const Comm& comm, const Table& table, const std::string&
     if (rows.empty()) throw InputError({table.file}, "some state has no rows");
     const TablePoints points(table, rows, name, frame, axes);
     if (points.on_grid()) {
-      add_spline(points, result.states.count() == 1, result);
+      add_spline(points, result);
     } else {
       add_scattered(comm, points, result);
     }
@@ -109,7 +117,11 @@ StoredField interpolate(const Comm& comm, const Table& table, const std::string&
 
 bool suits_frame(const StoredField& interpolant, const Problem& frame) {
   return std::ranges::all_of(interpolant.domain.axes, [&](const Axis& own) {
-    return std::ranges::count(frame.domain.axes, own, stored_axis) > 0;
+    return std::ranges::any_of(frame.domain.axes, [&](const Axis& axis) {
+      return own.periodic() ? own == axis
+                            : own.name == axis.name && own.kind == axis.kind &&
+                                  own.low <= axis.low && own.high >= axis.high;
+    });
   });
 }
 

@@ -12,7 +12,7 @@ namespace throng {
 StoredField interpolate(const Comm& comm, const Table& table, const std::string& name,
                         const Problem& frame);
 
-/// Whether one was made for the axes of this frame.
+/// Whether one serves the axes of this frame too.
 bool suits_frame(const StoredField& interpolant, const Problem& frame);
 
 /// Raises its degrees until derivatives of these orders are smooth. False if they were.

@@ -48,6 +48,15 @@ Expr Nonlocal::convolve(const Expr& kernel, const Expr& f) {
         "the first argument of convolve is its kernel, a known function of space alone, as in "
         "convolve(exp(-x^2), m)");
   }
+  for (const Expr& leaf : domain_.periodic_space() ? std::vector<Expr>() : nodes(kernel)) {
+    for (const int a : leaf.as_known() ? members(leaf.axes(), domain_) : std::vector<int>()) {
+      const double reach = domain_[a].length();
+      if (!leaf.as_known()->covers(a, -reach, reach))
+        throw ExpressionError(fmt::format(
+            "a kernel is a function of the displacement, so {} must cover {} from {} to {}",
+            leaf.as_known()->text(), domain_[a].name, -reach, reach));
+    }
+  }
   Smoother& smoother = convolutions_[kernel];
   if (!smoother) {
     smoother = make_convolution(kernel, domain_, text(kernel, notation_, longest_label), ledger_);

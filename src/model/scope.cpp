@@ -42,15 +42,17 @@ Scope::Scope(const Statement& statement, const Domain& domain, const std::option
   }
   for (const StateAxis& axis : states_.axes)
     declare(statement.domain[axis.position], axis.name, "an axis", std::nullopt);
+  for (const Datum& datum : statement.data)
+    declare(datum.line, datum.line.name, "a line of [data]", std::nullopt);
 }
 
 void Scope::domain_is_complete() {
   complete_ = true;
   for (const Datum& datum : statement_.data) {
     if (!datum.value) refuse(datum.line, "data cannot be read here");
-    declare(datum.line, datum.line.name, "a line of [data]", on_line(datum.line, [&] {
-              return by_state([&](int k) { return datum.value(domain_, states_, k); });
-            }));
+    give(datum.line.name, on_line(datum.line, [&] {
+           return by_state([&](int k) { return datum.value(domain_, states_, k); });
+         }));
   }
 }
 

@@ -31,7 +31,7 @@ class Scope final : public Vocabulary {
 
   /// Gives the axes of states their values, once those have been read.
   void set_states(const States& states);
-  /// Declares the data. Until this is called, nonlocal operators are refused.
+  /// Gives the data their values. Until this is called, nonlocal operators are refused.
   void domain_is_complete();
   /// What atom() counts, and the walls that it may name.
   void allow_atoms(Expr density, std::vector<End> walls) {

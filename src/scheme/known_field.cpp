@@ -12,6 +12,11 @@
 namespace throng {
 namespace {
 
+bool spans(const Axis& axis, double low, double high) {
+  const double slack = 1e-9 * axis.length();
+  return low >= axis.low - slack && high <= axis.high + slack;
+}
+
 /// A field on one rank, and where its axes lie among the deck's.
 struct Placed {
   std::string name;
@@ -84,6 +89,11 @@ class FieldFunction : public Base {
     return fmt::format("data({},{})", placed_->name, fmt::join(orders_, ","));
   }
   [[nodiscard]] Index cost() const override { return Index{50} << placed_->domain.size(); }
+  [[nodiscard]] bool covers(int axis, double low, double high) const override {
+    const auto own = std::ranges::find(placed_->places, axis) - placed_->places.begin();
+    return own == placed_->domain.size() || placed_->vanishes_outside ||
+           placed_->domain.axes[own].periodic() || spans(placed_->domain.axes[own], low, high);
+  }
   [[nodiscard]] std::vector<KnownFunction::Feature> features() const override {
     std::vector<KnownFunction::Feature> all;
     for (const KnownFunction::Feature& own : placed_->features) {
@@ -177,9 +187,8 @@ std::vector<int> place_axes(const StoredField& stored, const Domain& domain) {
     if (found == domain.axes.end() || found->spatial() != own.spatial())
       throw ExpressionError(
           fmt::format("the result has an axis {}, and this deck has none like it", own.name));
-    const double slack = 1e-9 * own.length();
     if (own.kind == AxisKind::interval || own.kind == AxisKind::open) {
-      if (!stored.density && (found->low < own.low - slack || found->high > own.high + slack))
+      if (!stored.density && !spans(own, found->low, found->high))
         throw ExpressionError(
             fmt::format("the result covers {} from {} to {} only", own.name, own.low, own.high));
     }

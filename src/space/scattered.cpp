@@ -12,6 +12,8 @@ namespace {
 /// The points of a patch; and the degrees for rough values and for smooth ones.
 constexpr std::size_t patch_points = 160;
 constexpr std::array patch_degrees{3, 6};
+/// A degree is too high if it magnifies an error in the values by more, at a corner of the cell.
+constexpr double most_magnification = 3000;
 /// A cell's weight reaches so many times as far as the cell.
 constexpr double cell_overlap = 1.6;
 /// The points that are left out in turn.
@@ -23,6 +25,7 @@ constexpr double first_density = 2;
 constexpr double missed_share = 0.25;
 constexpr double most_grid_nodes = 1e6;
 constexpr double most_nodes_per_point = 8;
+constexpr double negligible_miss = 1e-8;  ///< Of the range of the values.
 /// Random points leave a gap of so many mean spacings in a corner once in 100,000 draws.
 constexpr double widest_random_gap = 4;
 
@@ -73,36 +76,56 @@ class Scatter {
   Neighbours tree_;
 };
 
-/// The GP through the points nearest to a centre, of the highest degree that they determine.
+/// The GP through the points nearest to a cell, of the highest degree that they determine there.
 class ScatterPatch {
  public:
-  ScatterPatch(const Scatter& scatter, std::span<const double> values, const Point& centre,
+  ScatterPatch(const Scatter& scatter, std::span<const double> values, const Cell& cell,
                int dimension, int degree, Index left_out = -1)
-      : centre_(centre) {
+      : centre_(cell.middle()) {
     Neighbours::Found found;
-    scatter.tree().nearest(centre, patch_points, found);
+    scatter.tree().nearest(centre_, patch_points, found);
     radius_ = std::sqrt(found.squares.back());
     std::vector<Point> nodes;
     for (const std::uint32_t number : found.numbers) {
       if (scatter.original(number) == left_out) continue;
-      nodes.push_back(1 / radius_ * (scatter.tree().points()[number] - centre));
+      nodes.push_back(1 / radius_ * (scatter.tree().points()[number] - centre_));
       coefficients_.push_back(values[scatter.original(number)]);
     }
-    for (; !gp_ || (!gp_->sound() && degree >= 0); --degree)
+    for (; !gp_ && degree >= 0; --degree) {
       gp_ = std::make_unique<LocalGp>(nodes, dimension, degree);
-    if (!gp_->sound()) return;
+      if (!steady_on(cell, dimension)) gp_.reset();
+    }
+    if (!gp_) return;
     coefficients_.resize(gp_->size());
     gp_->solve({coefficients_.data(), gp_->size(), 1, gp_->size()});
     work_.resize(gp_->size());
   }
 
   double operator()(const Point& x) {
-    if (!gp_->sound()) return coefficients_[0];
+    if (!gp_) return coefficients_[0];
     gp_->covariances(1 / radius_ * (x - centre_), plain_value, work_);
     return dot(work_, coefficients_);
   }
 
  private:
+  [[nodiscard]] bool steady_on(const Cell& cell, int dimension) const {
+    const Index nodes = gp_->at_centre().rows();
+    if (nodes == 0) return false;
+    Matrix weights(gp_->size(), Index{1} << dimension);
+    for (Index corner = 0; corner < weights.columns(); ++corner) {
+      Point x = cell.low;
+      for (int a = 0; a < dimension; ++a) x[a] = (corner >> a) % 2 == 0 ? x[a] : cell.high[a];
+      gp_->covariances(1 / radius_ * (x - centre_), plain_value, weights.column(corner));
+    }
+    gp_->solve(weights);
+    for (Index corner = 0; corner < weights.columns(); ++corner) {
+      double sum = 0;
+      for (const double weight : weights.column(corner).first(nodes)) sum += std::abs(weight);
+      if (!(sum < most_magnification)) return false;
+    }
+    return true;
+  }
+
   Point centre_;
   double radius_ = 1;
   std::unique_ptr<LocalGp> gp_;
@@ -154,7 +177,7 @@ Record blend_on_grid(const Comm& comm, const Domain& box, const Scatter& scatter
     }
     const Index nodes = runs[0].size() * runs[1].size() * runs[2].size();
     if (nodes == 0) return;
-    ScatterPatch patch(scatter, values, middle, box.size(), degree);
+    ScatterPatch patch(scatter, values, cell, box.size(), degree);
     for (Index n = 0; n < nodes; ++n) {
       Point x{};
       double weight = 1;
@@ -207,7 +230,7 @@ Resampled resample(const Comm& comm, const Domain& box, ConstMatrixView points,
     const Index i = inside[n * std::ssize(inside) / trials];
     const Point x = scatter.place(points, i);
     for (std::size_t k = 0; k < errors.size(); ++k) {
-      ScatterPatch others(scatter, values, x, box.size(), patch_degrees[k], i);
+      ScatterPatch others(scatter, values, {x, x}, box.size(), patch_degrees[k], i);
       errors[k] = std::max(errors[k], std::abs(others(x) - values[i]));
     }
   }
@@ -220,6 +243,7 @@ Resampled resample(const Comm& comm, const Domain& box, ConstMatrixView points,
     for (Index i = 0; i < own.rows(); ++i) own(i, a) = points(inside[mine.begin + i], a);
   }
   const Operator value = Operator::value(0, box.size());
+  const double negligible = negligible_miss * (std::ranges::max(values) - std::ranges::min(values));
   const double most = std::max(most_grid_nodes, most_nodes_per_point * points.rows);
   for (auto steps = static_cast<Index>(std::max(first_density / scatter.spacing(), 16.0));;
        steps *= 2) {
@@ -229,7 +253,8 @@ Resampled resample(const Comm& comm, const Domain& box, ConstMatrixView points,
     for (Index i = 0; i < own.rows(); ++i)
       missed = std::max(missed, std::abs(found(i, 0) - values[inside[mine.begin + i]]));
     missed = comm.max(missed);
-    if (missed <= missed_share * errors[best] || std::pow(2 * steps, box.size()) > most)
+    if (missed <= std::max(missed_share * errors[best], negligible) ||
+        std::pow(2 * steps, box.size()) > most)
       return {std::move(record), std::max(missed, errors[best])};
   }
 }

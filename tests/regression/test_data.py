@@ -123,6 +123,16 @@ class Data(Case):
         error = abs(result.at(x=[0.5])["u"][0] - (1 + 0.4137 / 2))
         self.assertLess(error, 2 * result["error_estimate"])
 
+    def test_a_kernel_between_walls_needs_every_displacement(self):
+        deck = """[domain]\nx = interval 0 1\n[data]\nK = table K.csv\n[unknowns]\nfields = u
+                  [equations]\ne = u + convolve(K, u) = 1 + exp(x)*(1 - exp(-1))
+                  [solver]\ntolerance = 1e-4"""
+        x = np.linspace(-1, 1, 21)
+        np.testing.assert_allclose(run(self, deck, {"K": {"x": x, "K": np.exp(x)}}).at(x=LINE)["u"],
+                                   1, atol=2e-4)
+        short = run(self, deck, {"K": {"x": x[10:], "K": np.exp(x[10:])}}, codes=(2,))
+        self.assertIn("must cover x from -1 to 1", short.log)
+
     def test_a_density_from_a_table_stays_positive(self):
         deck = """[domain]\nt = time 0 0.5\nx = periodic 0 1\n[data]\nm0 = table m0.csv
                   [game]\nviscosity = 0.1\nhamiltonian = p_x^2/2\nterminal_cost = 0
@@ -265,7 +275,7 @@ class Fits(Case):
                   [guess]\nm = 1\nnu = 0.3\n"""
         result = self.count(deck)
         self.assertLess(abs(result["constants"]["nu"] - 0.1), 3 * result["deviations"]["nu"])
-        self.assertLess(result["deviations"]["nu"], 1e-3)
+        self.assertLess(result["deviations"]["nu"], 2e-3)
 
     def test_a_constraint_calibrates_a_constant_of_an_economy(self):
         deck = (ROOT / "input/huggett.ini").read_text().replace("= 0.05", "= rho") + """

@@ -131,6 +131,10 @@ class KnownFunction {
   [[nodiscard]] virtual std::string identity() const = 0;
   /// Roughly how many operations one point takes.
   [[nodiscard]] virtual Index cost() const { return 1; }
+  /// Whether it is known over all of this range of an axis.
+  [[nodiscard]] virtual bool covers(int /*axis*/, double /*low*/, double /*high*/) const {
+    return true;
+  }
 
   struct Stretch {
     double middle, width;
