@@ -9,8 +9,9 @@ namespace {
 constexpr Index most_places = 40 * Unknowns::most_modes;
 /// After a larger change, the search for the priors begins afresh.
 constexpr double fresh_change = 0.1;
-/// The most by which a step changes the log of a constant that keeps its sign.
-constexpr double longest_log_step = 1.5;
+/// The bounds on how far a step may move a constant, over its scale.
+constexpr double least_radius = 0.02;
+constexpr double most_radius = 2;
 /// A misfit may lose this much against its linear model: no statistic would notice.
 constexpr double idle_misfit = 1;
 /// It may also rise to the worst of so many last steps, which lets them cut across a curved valley.
@@ -139,9 +140,15 @@ void Descent::linearize(Vec x) {
   } else {
     damping_ = 1;
   }
-  for (Index c = 0; c < linear.columns.constants; ++c) {
-    if (unknowns_.constants[c].keeps_sign)
-      damping_ = std::min(damping_, longest_log_step / std::abs(step[c]));
+  if (taken_ > 0)
+    radius_ = std::clamp(taken_ == 1 ? 2 * radius_ : taken_ * reach_, least_radius, most_radius);
+  reach_ = next.reach(next.target);
+  if (reach_ > radius_) {
+    const std::vector<double> near = next.target_within(radius_);
+    step = less(near, linear.origin);
+    reach_ = next.reach(near);
+    damping_ = std::min(radius_ / reach_, 1.0);
+    reach_ *= damping_;
   }
   std::vector<double> end = linear.origin;
   for (std::size_t k = 0; k < step.size(); ++k) end[k] += step[k] *= damping_;
@@ -187,8 +194,9 @@ std::vector<double> Descent::remaining() const {
   constexpr double most_remaining = 4;
   const Posterior& at = posterior_.value();
   const double rate = std::min(std::max(rate_, std::abs(1 - damping_) / 2), 0.9);
-  const double factor =
-      taken_ < 1 ? 1 : std::clamp(2 * rate / (1 - rate), least_remaining, most_remaining);
+  const double factor = taken_ < 1 || at.reach(at.target) > radius_
+                            ? 1
+                            : std::clamp(2 * rate / (1 - rate), least_remaining, most_remaining);
   std::vector<double> rest = less(at.target, at.linear.origin);
   for (double& part : rest) part *= factor;
   return rest;

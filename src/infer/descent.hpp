@@ -54,6 +54,8 @@ class Descent final : public NewtonSystem {
   double change_ = HUGE_VAL;     ///< Its relative size, before any damping.
   double rate_ = 1;              ///< The part of the last such change that it was.
   std::vector<double> misfits_;  ///< From which the last steps began.
+  double radius_ = 1;            ///< As in Posterior::target_within().
+  double reach_ = 0;             ///< Of the step.
   double damping_ = 1;
   double taken_ = 0;  ///< The part of the step that has been taken.
   std::map<Forward::Direction, Index> places_;

@@ -100,6 +100,11 @@ void report_findings(const Comm& comm, const Forward& forward, const Unknowns& u
                      const Posterior* posterior, Fit& fit, Outcome& outcome) {
   report_matches(comm, observations, trial, posterior != nullptr ? posterior->determined : 0, fit,
                  outcome);
+  if (posterior == nullptr && !(unknowns.constants.empty() && unknowns.functions.empty())) {
+    outcome.notes.emplace_back(
+        "The fit took no step: this is its first guess, and a deviation of 0 means that none is "
+        "known.");
+  }
   if (posterior == nullptr || observations.empty()) return;
   const Linearisation& linear = posterior->linear;
   for (Index c = 0; c < linear.columns.constants; ++c) {
@@ -108,10 +113,10 @@ void report_findings(const Comm& comm, const Forward& forward, const Unknowns& u
     fit.deviations[constant.name] = deviation * constant.rate(trial.candidate.constants[c]);
     if (deviation > linear.scales[c]) {
       flag(outcome, left_to_prior,
-           fmt::format(
-               "The observations do not determine {}, but leave it to its flat prior: its "
-               "deviation is {:.2g}, at a value of {:.3g}. The other deviations may be too small.",
-               constant.name, fit.deviations[constant.name], fit.constants[constant.name]));
+           fmt::format("The observations do not determine {}, but leave it to its flat prior: its "
+                       "deviation is {:.2g}, at a value of {:.3g}. Check its [guess]; the other "
+                       "deviations may be too small.",
+                       constant.name, fit.deviations[constant.name], fit.constants[constant.name]));
     }
   }
   const std::vector<double> others = posterior->law.deviations(linear.constant_slopes);

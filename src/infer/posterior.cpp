@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <numbers>
+
 #include "throng/parallel/memory.hpp"
 
 namespace throng {
@@ -74,11 +76,11 @@ void require_room(const Workshop& shop, const Forward& forward, const Columns& c
 /// Sets all that follows from the linearisation and the priors.
 void solve_linear(const Unknowns& unknowns, Posterior& result) {
   const Linearisation& linear = result.linear;
-  const std::vector<Matrix> roots = prior_roots(unknowns, linear.columns);
+  const std::vector<Matrix>& roots = result.roots = prior_roots(unknowns, linear.columns);
   result.law = result.prior = linear.prior(roots);
   result.determined = result.law.observe(linear.data);
   result.constraint_sizes = linear.constraint_sizes(roots);
-  std::vector<Index> frozen;
+  std::vector<Index>& frozen = result.frozen;
   Gaussian law = result.law;
   for (Index c = linear.columns.constants - 1; c >= 0; --c) {
     if (law.deviation(c) < open_share * linear.flatness * linear.scales[c]) continue;
@@ -114,6 +116,27 @@ void solve_linear(const Unknowns& unknowns, Posterior& result) {
 }
 
 }  // namespace
+
+double Posterior::reach(std::span<const double> end) const {
+  double largest = 0;
+  for (Index c = 0; c < linear.columns.constants; ++c)
+    largest = std::max(largest, std::abs(end[c] - linear.origin[c]) / linear.scales[c]);
+  return largest;
+}
+
+std::vector<double> Posterior::target_within(double radius) const {
+  constexpr int most_dampings = 60;
+  std::vector<double> end = target;
+  Linearisation damped = linear;
+  damped.flatness = radius;
+  for (int n = 0; n < most_dampings && linear.count > 0 && reach(end) > radius; ++n) {
+    Gaussian own = damped.prior(roots, frozen);
+    own.observe(linear.data);
+    end = own.mean;
+    damped.flatness /= std::numbers::sqrt2;
+  }
+  return end;
+}
 
 std::vector<double> Posterior::peaks(std::span<const double> change) const {
   std::vector<double> all;

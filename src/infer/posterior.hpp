@@ -7,9 +7,11 @@ namespace throng {
 
 struct Posterior {
   Linearisation linear;
+  std::vector<Matrix> roots;  ///< Of the functions' priors.
+  std::vector<Index> frozen;  ///< The constants that the data leave open.
   Gaussian prior;
   Gaussian law;
-  /// The mean, but with the constants that the data leave open kept as they are.
+  /// The mean, but with those kept as they are.
   std::vector<double> target;
   std::vector<double> drift;  ///< By which the numerical errors of the readings move that.
   std::vector<double> constraint_sizes;
@@ -23,7 +25,12 @@ struct Posterior {
   /// size, which is no less than its usual deviation.
   std::vector<double> deviations, sizes;
 
-  /// For each of those, the largest magnitude of a change of the columns.
+  /// The largest change of a constant, over its scale.
+  [[nodiscard]] double reach(std::span<const double> end) const;
+  /// The target, damped as by Levenberg until its reach is within the radius, or constraints
+  /// resist.
+  [[nodiscard]] std::vector<double> target_within(double radius) const;
+  /// For each unknown, the largest magnitude of a change of the columns.
   [[nodiscard]] std::vector<double> peaks(std::span<const double> change) const;
   /// The deviations of a function at its spread points.
   [[nodiscard]] std::vector<double> spread_deviations(const Gaussian& of, std::size_t f) const;

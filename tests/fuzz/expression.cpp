@@ -1,5 +1,6 @@
 /// Any expression is refused with an InputError, or gives a problem that prints and compiles.
-/// The first byte, as a digit, picks where it stands; a second line, if any, defines `a`.
+/// The first byte, counted from the digit 0, picks where it stands; a second line, if any, defines
+/// `a`.
 #include "throng/expr/system.hpp"
 #include "throng/model/problem.hpp"
 
@@ -7,7 +8,15 @@ namespace {
 
 throng::Statement statement_around(int place, const std::string& text, const std::string& a) {
   throng::Statement s{"fuzz.ini", {{"x", "periodic 0 1"}}, {{"a", a}}};
-  if (place < 4) {
+  if (place > 9) {
+    s.fields = {"fields", "u"};
+    s.constants = {"constants", "c, k"};
+    s.functions = {"functions", place == 10 ? text : "W"};
+    s.equations = {{"first", place == 11 ? text + " = c + k*W" : "lap(u) = c + k*W"}};
+    s.constraints = {{"gauge", "integral(u) = 0"},
+                     {"level", place == 12 ? text : "at(W, x, 0) = a"}};
+    s.observations = {{{"seen"}, place == 13 ? text : "u", "file", place == 14 ? text : "1"}};
+  } else if (place < 4) {
     s.fields = {"fields", "u, m"};
     s.equations = {{"first", place == 0 ? "u = " + text : "lap(u) = m"}, {"second", "m = x"}};
     if (place == 1) s.constraints = {{"mass", text + " = 1"}};
@@ -45,7 +54,7 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   const std::string a = cut == std::string::npos ? "2" : text.substr(cut + 1);
   try {
     const throng::Model model = throng::build_model(
-        statement_around((static_cast<unsigned char>(data[0]) + 2) % 10, text.substr(0, cut), a));
+        statement_around((static_cast<unsigned char>(data[0]) + 12) % 15, text.substr(0, cut), a));
     throng::describe(model.problem);
     std::vector<throng::Expr> rows;
     for (const throng::Equation& equation : model.problem.equations) {

@@ -36,3 +36,8 @@ class Formats(Case):
             self.assertAlmostEqual(row["m"], m, delta=1e-3)
             self.assertAlmostEqual(row["c"], row["a"] * row["z"], delta=1e-4)
             self.assertAlmostEqual(row["u"], 3, delta=1e-10)
+
+    def test_a_fit_gives_its_function_its_deviation_and_its_table(self):
+        (row,) = self.evaluate(FORMATS / "2/fit.h5", "x\n0.4", ranks=2)
+        for name, value in {"u": 1.4, "W": 0, "W_sd": 0.06684, "table": 2.8}.items():
+            self.assertAlmostEqual(row[name], value, delta=1e-5)

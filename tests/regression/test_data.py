@@ -277,6 +277,20 @@ class Fits(Case):
         self.assertLess(abs(result["constants"]["nu"] - 0.1), 3 * result["deviations"]["nu"])
         self.assertLess(result["deviations"]["nu"], 2e-3)
 
+    def test_three_constants_from_a_far_guess(self):
+        t, x = np.random.default_rng(8).random((2, 100))
+        deck = RING.replace("0.1", "nu").replace("W + m", "a*sin(2*pi*x) + k*m") + """
+                  initial_density = 1 + 0.5*cos(2*pi*x)\nterminal_cost = 0
+                  [domain]\nt = time 0 1\n"""
+        truth = {"a": 1, "k": 0.5, "nu": 0.05}
+        twin = run(self, deck + "[define]\n" + "\n".join(f"{k} = {v}" for k, v in truth.items()), {})
+        np.savetxt(twin.folder / "p.csv", np.c_[t, x], delimiter=",", header="t,x", comments="")
+        result = fit(self, deck + "[unknowns]\nconstants = a, k, nu\n", "m", {"t": t, "x": x},
+                     twin.read(twin.folder / "p.csv")["m"], 0.01, "solver.tolerance=1e-4")
+        for name, value in truth.items():
+            self.assertLess(abs(result["constants"][name] - value), 4 * result["deviations"][name])
+            self.assertLess(result["deviations"][name], 0.02 * value)
+
     def test_a_constraint_calibrates_a_constant_of_an_economy(self):
         deck = (ROOT / "input/huggett.ini").read_text().replace("= 0.05", "= rho") + """
                   [unknowns]\nconstants = rho\n[guess]\nrho = 0.06
