@@ -283,7 +283,7 @@ class Fits(Case):
                   initial_density = 1 + 0.5*cos(2*pi*x)\nterminal_cost = 0
                   [domain]\nt = time 0 1\n"""
         truth = {"a": 1, "k": 0.5, "nu": 0.05}
-        twin = run(self, deck + "[define]\n" + "\n".join(f"{k} = {v}" for k, v in truth.items()), {})
+        twin = run(self, deck, {}, " ".join(f"define.{k}={v}" for k, v in truth.items()))
         np.savetxt(twin.folder / "p.csv", np.c_[t, x], delimiter=",", header="t,x", comments="")
         result = fit(self, deck + "[unknowns]\nconstants = a, k, nu\n", "m", {"t": t, "x": x},
                      twin.read(twin.folder / "p.csv")["m"], 0.01, "solver.tolerance=1e-4")
