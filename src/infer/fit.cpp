@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "descent.hpp"
 #include "findings.hpp"
+#include "fit_errors.hpp"
 #include "throng/scheme/readout.hpp"
 
 namespace throng {
@@ -19,24 +19,6 @@ constexpr int most_rounds = 8;
 constexpr double round_gain = 0.6;
 /// With this much left to do after a whole round, the priors may have led it astray.
 constexpr double lost_error = 0.3;
-/// The readings' errors move the priors too, which their drift leaves out.
-constexpr double drift_safety = 2;
-/// The part of the accuracy that the modes left out may take.
-constexpr double truncation_share = 0.1;
-/// A constraint is imposed to about this part of its size, and no closer.
-constexpr double met_constraint = 1e-5;
-
-/// The numerical errors of a fit, relative.
-struct FitErrors {
-  std::vector<double> each;  ///< Of the constants and then the functions.
-  double of_steps = 0;
-  double of_solves = 0;
-  double of_constraints = 0;
-  std::vector<double> change;  ///< Of the columns, as large as those errors.
-
-  [[nodiscard]] double largest() const { return each.empty() ? 0 : std::ranges::max(each); }
-};
-
 Statement without_reports(Statement statement) {
   statement.report.clear();
   statement.exact.clear();
@@ -107,7 +89,7 @@ class Fitter {
       obstacle_ = result.reason == NewtonResult::Reason::not_finite
                       ? "the fit heads for values at which " + result.blame
                       : "";
-      const FitErrors errors = errors_of(descent);
+      const FitErrors errors = errors_of(descent, forward_, unknowns_);
       const Outcome& solved = descent.current().outcome;
       const double error = errors.largest() + solved.error_estimate;
       const bool tighten = std::max(errors.of_solves, solved.error_estimate) > tolerance / 3 &&
@@ -158,76 +140,10 @@ class Fitter {
     return state;
   }
 
-  [[nodiscard]] FitErrors errors_of(const Descent& descent) const {
-    FitErrors errors;
-    const Posterior* at = descent.posterior();
-    if (at == nullptr) {
-      errors.each.assign(unknowns_.constants.size() + unknowns_.functions.size(),
-                         errors.of_steps = 1);
-      return errors;
-    }
-    for (Index i = 0; i < forward_.constraints().size(); ++i) {
-      const double missed = std::abs(descent.current().readings[forward_.constraints().begin + i]);
-      if (missed > met_constraint * at->constraint_sizes[i])
-        errors.of_constraints =
-            std::max(errors.of_constraints, std::min(missed / at->constraint_sizes[i], 1.0));
-    }
-    errors.change = descent.remaining();
-    const std::vector<double> remaining = at->peaks(errors.change);
-    const std::vector<double> drift = at->peaks(at->drift);
-    for (std::size_t u = 0; u < drift.size(); ++u) {
-      const double modes = u < unknowns_.constants.size() ? 0 : truncation_share * at->accuracy;
-      const double steps = remaining[u] / at->sizes[u] + modes;
-      const double solves =
-          (drift_safety * drift[u] + at->slope_doubt * at->deviations[u]) / at->sizes[u];
-      errors.each.push_back(steps + solves + errors.of_constraints);
-      errors.of_steps = std::max(errors.of_steps, steps);
-      errors.of_solves = std::max(errors.of_solves, solves);
-    }
-    for (std::size_t k = 0; k < errors.change.size(); ++k)
-      errors.change[k] += drift_safety * at->drift[k];
-    return errors;
-  }
-
   [[nodiscard]] Model model_of(const Fit& fit) const {
     Statement statement = statement_;
     statement.estimates = fit.estimates();
     return build_model(statement, comm_);
-  }
-
-  /// The fields' errors take in those of the unknowns that they were solved for.
-  void judge(const FitErrors& errors, const std::optional<Stop>& stop, Outcome& outcome) const {
-    const double tolerance = options_.solver.tolerance;
-    for (auto& one : outcome.error_estimates) one.second += errors.largest();
-    for (std::size_t u = 0; u < errors.each.size(); ++u) {
-      const std::size_t f = u - unknowns_.constants.size();
-      outcome.error_estimates[u < unknowns_.constants.size()
-                                  ? unknowns_.constants[u].name
-                                  : unknowns_.functions[f].expansion.name()] = errors.each[u];
-    }
-    const bool solves_failed =
-        outcome.status != Status::converged &&
-        std::max(errors.of_solves, outcome.error_estimate) >= errors.of_steps;
-    outcome.error_estimate += errors.largest();
-    outcome.status = outcome.error_estimate <= tolerance ? Status::converged : Status::inaccurate;
-    if (stop && (stop->cause == Stop::Cause::signal || outcome.status != Status::converged)) {
-      const Outcome stopped = stopped_outcome(*stop, true);
-      outcome.status = stopped.status;
-      outcome.message = stopped.message;
-    } else if (outcome.status == Status::converged) {
-      outcome.message.clear();
-    } else if (!obstacle_.empty()) {
-      outcome.message = obstacle_;
-    } else if (errors.of_constraints > std::max(errors.of_steps, tolerance)) {
-      outcome.message = "the fit cannot meet its constraints: check that the unknowns bear on them";
-    } else if (!solves_failed) {
-      outcome.message =
-          errors.of_steps > errors.of_solves
-              ? "the fit does not settle: give a closer [guess], set the [prior], or raise "
-                "solver.tolerance"
-              : "the fit magnifies the error of its solves beyond the tolerance: remove any "
-                "settings for the numerics, or raise solver.tolerance";
-    }
   }
 
   /// A number's error takes in its change when the unknowns move by theirs.
@@ -258,12 +174,12 @@ class Fitter {
   FitResult conclude(const Descent& descent, const std::optional<Stop>& stop, bool idle) const {
     const Trial& trial = descent.current();
     Outcome outcome = trial.outcome;
-    const FitErrors errors = errors_of(descent);
+    const FitErrors errors = errors_of(descent, forward_, unknowns_);
     Fit fit = unknowns_.fit_at(trial.candidate);
     report_findings(comm_, forward_, unknowns_, observations_, trial, descent.posterior(), fit,
                     outcome);
     Model model = model_of(fit);
-    judge(errors, stop, outcome);
+    judge_fit(errors, unknowns_, options_.solver.tolerance, stop, obstacle_, outcome);
     report(descent, errors, fit, model, outcome);
     const Problem& form = form_of(trial.model->problem, outcome.solution.value());
     if (!stop && form.has_game()) appraise(study_.shop, form, outcome);

@@ -47,7 +47,9 @@ class Forward {
   struct Direction {
     std::size_t unknown;  ///< The number of a constant, or of a function.
     MultiIndex mode;      ///< Empty for a constant.
-    auto operator<=>(const Direction&) const = default;
+    bool operator<(const Direction& other) const {
+      return std::tie(unknown, mode) < std::tie(other.unknown, other.mode);
+    }
   };
   struct Slopes {
     std::map<Direction, std::vector<double>> columns;

@@ -14,7 +14,7 @@ namespace {
 constexpr double wide_range = 1e3;
 
 /// With room for the widest margin of a window.
-Axis stored_axis(Axis axis) {
+Axis stored_axis(const Axis& axis) {
   constexpr double reach = 4;
   const double extra = axis.kind == AxisKind::open ? reach * axis.length() : 0;
   return {axis.name, axis.kind, axis.low - extra, axis.high + extra};
