@@ -65,6 +65,22 @@ Discretisation::Pointer resolving(const Workshop& shop, Discretisation::Pointer 
   return level;
 }
 
+/// Collective. One that resolves an outcome's solution, free of its settings, on a route that
+/// solves the equations exactly; or null. With the options that it was chosen by.
+std::pair<Discretisation::Pointer, Options> exact_level(const Workshop& shop, const Problem& form,
+                                                        const Outcome& outcome) {
+  Options free;
+  free.solver.tolerance =
+      std::max(outcome.choices.solver.tolerance, std::min(outcome.error_estimate, 1.0) / 100);
+  const double margin = outcome.levels.back()->problem().margin;
+  if (margin > 0) free.points.margin = margin;
+  const Scheme& preferred = *shop.registry.candidates(form, free)[0];
+  if (preferred.least_squares()) return {};
+  return {
+      resolving(shop, preferred.first(shop.comm, form, free), form, free, outcome.solution.value()),
+      free};
+}
+
 }  // namespace
 
 Mould mould_of(const Problem& form, const Options& options, const Discretisation& discretisation) {
@@ -87,26 +103,21 @@ Mould mould_of(const Workshop& shop, const Problem& form, const Outcome& outcome
     const bool coarser = light && outcome.rival_gap < light_gap && last.problem().margin == 0;
     return mould_of(form, outcome.asked, coarser ? *outcome.levels.front() : last);
   }
-  Options free;
-  free.solver.tolerance =
-      std::max(outcome.choices.solver.tolerance, std::min(outcome.error_estimate, 1.0) / 100);
-  if (last.problem().margin > 0) free.points.margin = last.problem().margin;
-  const Scheme& preferred = *shop.registry.candidates(form, free)[0];
-  if (preferred.least_squares()) return own;
-  return mould_of(form, free,
-                  *resolving(shop, preferred.first(shop.comm, form, free), form, free,
-                             outcome.solution.value()));
+  const auto [level, options] = exact_level(shop, form, outcome);
+  return level ? mould_of(form, options, *level) : own;
 }
 
 Mould mould_with_room(const Workshop& shop, const Problem& form, const Outcome& outcome,
                       const Solution& other, double accuracy) {
   const Discretisation::Pointer& last = outcome.levels.back();
-  if (last->scheme().least_squares()) return mould_of(shop, form, outcome, false);
+  auto [level, options] = last->scheme().least_squares() || outcome.asked.fixes_numerics()
+                              ? exact_level(shop, form, outcome)
+                              : std::pair(last, outcome.asked);
+  if (!level) return {numerics_of(outcome.choices), form.domain};
   // The degree of a stencil follows the tolerance, and must stay.
-  Options options = outcome.asked;
-  options.local.degree = outcome.choices.local.degree;
+  options.local.degree = pinned(options, *level).local.degree;
   options.solver.tolerance = accuracy;
-  return mould_of(form, options, *resolving(shop, last, form, options, other));
+  return mould_of(form, options, *resolving(shop, level, form, options, other));
 }
 
 Bench::Bench(const Workshop& shop, const Problem& problem, const Mould& mould)

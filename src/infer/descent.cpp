@@ -74,12 +74,23 @@ Candidate Descent::unpack(Vec x) const {
   return candidate;
 }
 
+/// Next to the present trial a solution surely exists, so there it is worth insisting.
+Trial Descent::solve(const Candidate& candidate, const Options& options, bool insist) const {
+  const Checkpoint start = warm_start(current_->outcome);
+  Trial trial = forward_.solve(candidate, options, start, Forward::Effort::bound);
+  if (trial.failure.empty() || !insist) return trial;
+  return forward_.solve(candidate, options, start, Forward::Effort::full);
+}
+
 NewtonResult Descent::run(const Options& options, double accuracy, int steps,
                           const std::function<void(const NewtonStep&)>& after_step) {
   accuracy_ = accuracy;
-  if (options.solver.tolerance != std::exchange(options_, options).solver.tolerance) {
-    Trial finer = forward_.solve(current_->candidate, options, warm_start(current_->outcome), true);
-    if (finer.failure.empty()) current_ = std::make_shared<const Trial>(std::move(finer));
+  if (options.solver.tolerance != options_.solver.tolerance) {
+    Trial finer = solve(current_->candidate, options, true);
+    if (finer.failure.empty()) {
+      current_ = std::make_shared<const Trial>(std::move(finer));
+      options_ = options;
+    }
     taken_ = 0;  // The next step says nothing of how fast they shrink.
   }
   pack(current_->candidate, x_);
@@ -98,12 +109,12 @@ void Descent::configure(KSP ksp) {
 }
 
 void Descent::function(Vec x, Vec f) {
-  Candidate candidate = unpack(x);
+  const Candidate candidate = unpack(x);
   if (candidate == current_->candidate) {
     latest_ = current_;
   } else if (candidate != latest_->candidate) {
     latest_ = std::make_shared<const Trial>(
-        forward_.solve(std::move(candidate), options_, warm_start(current_->outcome), true));
+        solve(candidate, options_, change_ < fresh_change && std::exchange(may_insist_, false)));
   }
   // Only the norm of f is used, by PETSc's monitors.
   const double squares = latest_->failure.empty() ? forward_.misfit(latest_->readings) : HUGE_VAL;
@@ -159,6 +170,7 @@ void Descent::linearize(Vec x) {
   posterior_ = std::move(next);
   step_ = std::move(step);
   change_ = change;
+  may_insist_ = true;
   taken_ = 0;
 }
 

@@ -40,6 +40,7 @@ class Descent final : public NewtonSystem {
   /// Rank 0 holds the vectors. An unknown keeps the place that it first got.
   void pack(const Candidate& candidate, Vec x);
   [[nodiscard]] Candidate unpack(Vec x) const;
+  [[nodiscard]] Trial solve(const Candidate& candidate, const Options& options, bool insist) const;
   [[nodiscard]] double relative(const Posterior& at, std::span<const double> change) const;
 
   const Workshop& shop_;
@@ -57,7 +58,8 @@ class Descent final : public NewtonSystem {
   double radius_ = 1;            ///< As in Posterior::target_within().
   double reach_ = 0;             ///< Of the step.
   double damping_ = 1;
-  double taken_ = 0;  ///< The part of the step that has been taken.
+  bool may_insist_ = false;  ///< Once in a step.
+  double taken_ = 0;         ///< The part of the step that has been taken.
   std::map<Forward::Direction, Index> places_;
   VecHandle x_, y_;
   LinearMap give_step_ = [this](Vec /*f*/, Vec y) { THRONG_PETSC(VecCopy(y_, y)); };

@@ -55,7 +55,7 @@ class Fitter {
     if (start) start->progress.reset();
     study_.observer.announce("solving at the first guess of the fit");
     Trial first = forward_.solve(unknowns_.start(stated_, start ? start->fit.get() : nullptr),
-                                 inner, start, false);
+                                 inner, start, Forward::Effort::first);
     if (!first.failure.empty()) {
       return {{.message = "the fit cannot start from its [guess], where " + first.failure,
                .sizes = first.outcome.sizes,
@@ -93,7 +93,8 @@ class Fitter {
       const Outcome& solved = descent.current().outcome;
       const double error = errors.largest() + solved.error_estimate;
       const bool tighten = std::max(errors.of_solves, solved.error_estimate) > tolerance / 3 &&
-                           solved.status == Status::converged && !options_.fixes_numerics();
+                           solved.status == Status::converged && !options_.fixes_numerics() &&
+                           solved.asked.solver.tolerance == inner.solver.tolerance;
       if (errors.of_steps > lost_error && unknowns_.restrain()) continue;
       const double misfit = forward_.misfit(descent.current().readings);
       const bool gaining = errors.of_steps > tolerance / 3 &&

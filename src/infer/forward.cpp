@@ -81,19 +81,20 @@ std::vector<double> Forward::read(const Problem& stated, const Solution& solutio
 }
 
 Trial Forward::solve(Candidate candidate, const Options& options,
-                     const std::optional<Checkpoint>& start, bool binding) const {
+                     const std::optional<Checkpoint>& start, Effort effort) const {
   Trial trial{std::move(candidate)};
   try {
     trial.model = std::make_shared<const Model>(build(trial.candidate, false));
     trial.outcome = study_.solve({{trial.model, &trial.model->problem}, options}, start,
-                                 {.binding = binding, .bare = true});
+                                 {.binding = effort >= Effort::bound, .bare = true});
   } catch (const InputError& error) {
-    if (!binding) throw;
+    if (effort == Effort::first) throw;
     trial.failure = error.cause();
     return trial;
   }
   const Outcome& outcome = trial.outcome;
-  if (!outcome.solution || !outcome.solved || outcome.status == Status::diverged ||
+  if (!outcome.solution || !(outcome.solved || effort == Effort::rough) ||
+      outcome.status == Status::diverged ||
       (options.solver.estimate && !(outcome.error_estimate < useless_error))) {
     trial.failure = outcome.message;
     return trial;

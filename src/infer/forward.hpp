@@ -38,9 +38,11 @@ class Forward {
   /// Over all ranks: the sum of the squares of their misfits.
   [[nodiscard]] double misfit(std::span<const double> readings) const;
 
-  /// `binding` is as in Steering.
+  /// Any solve may fail, but only the first throws InputError. One that is `bound` fails sooner
+  /// than leave its start, and a `rough` one takes whatever it comes to from there.
+  enum class Effort : std::uint8_t { first, full, bound, rough };
   [[nodiscard]] Trial solve(Candidate candidate, const Options& options,
-                            const std::optional<Checkpoint>& start, bool binding) const;
+                            const std::optional<Checkpoint>& start, Effort effort) const;
   /// The numerical error of a trial's readings, with its sign.
   [[nodiscard]] std::vector<double> errors(const Trial& trial) const;
 
@@ -65,7 +67,12 @@ class Forward {
 
   [[nodiscard]] Model build(const Candidate& candidate, bool held) const;
   [[nodiscard]] std::vector<double> read(const Problem& stated, const Solution& solution) const;
-  [[nodiscard]] std::vector<double> by_solves(const Trial& trial, const Direction& direction) const;
+  /// For each function, a sum of its modes as its prior of size 1 might give.
+  [[nodiscard]] std::vector<Coefficients> draw(const Columns& columns) const;
+  /// Options that pin a resolution with room for those.
+  [[nodiscard]] Options pin_with_room(const Trial& trial, const Columns& columns) const;
+  [[nodiscard]] std::vector<double> by_solves(const Trial& trial, const Direction& direction,
+                                              Options fixed) const;
   [[nodiscard]] std::unique_ptr<HeldFunctions> hold(const Trial& trial, const Columns& columns,
                                                     double accuracy, double cut) const;
 

@@ -198,7 +198,8 @@ Posterior find_posterior(const Workshop& shop, const Forward& forward, Unknowns&
     forward.differentiate(trial, columns, slope_accuracy(tolerance, last), cut, slopes);
     const auto timer = shop.profile.time(Phase::factorisation);
     Posterior result{{shop.comm, forward, unknowns, trial, columns, slopes, errors}};
-    result.noise = learn_priors(shop.comm, result.linear, shortest, afresh, unknowns);
+    result.noise = learn_priors(shop.comm, result.linear, shortest,
+                                afresh && (widening == 0 || last == nullptr), unknowns);
     cut = cut_for(tolerance, signal_ratio(result.linear, unknowns));
     bool widened = false;
     for (std::size_t f = 0; f < count; ++f) {

@@ -6,6 +6,7 @@
 #include "throng/base/random.hpp"
 #include "throng/expr/calculus.hpp"
 #include "throng/scheme/blend.hpp"
+#include "throng/space/series.hpp"
 
 namespace throng {
 namespace {
@@ -102,12 +103,14 @@ class Forward::HeldFunctions {
   }
 
  private:
-  /// The functions are read from their formulas, one with a change added, since integrals of those
-  /// are quick and exact on any route. Only their own fields can be smoothed.
+  /// Integrals of values at nodes are slow, so there the functions are read from their formulas,
+  /// one with a change added. Only their own fields can be smoothed.
   [[nodiscard]] std::vector<double> read(Vec x, std::size_t changed = 0,
                                          const Expr& change = 0) const {
     Solution solution = bench_.solution(x);
-    for (std::size_t f = 0; f < form_.inference.functions.size() && !smoothed_; ++f) {
+    const bool by_formula =
+        !smoothed_ && dynamic_cast<const Series*>(solution.fields[0].field.get()) == nullptr;
+    for (std::size_t f = 0; f < form_.inference.functions.size() && by_formula; ++f) {
       const Inference::Function& own = form_.inference.functions[f];
       solution.fields[own.field].field =
           formula_field(solution.comm(), own.value + (f == changed ? change : 0));
@@ -126,24 +129,46 @@ class Forward::HeldFunctions {
   bool ready_ = false;
 };
 
-std::unique_ptr<Forward::HeldFunctions> Forward::hold(const Trial& trial, const Columns& columns,
-                                                      double accuracy, double cut) const {
-  const Solution& solution = trial.outcome.solution.value();
-  if (solution.on_grid()) return nullptr;
-  const Problem& form = form_of(trial.model->problem, solution);
-  Expr draw;
+std::vector<Coefficients> Forward::draw(const Columns& columns) const {
+  std::vector<double> c(columns.constants);
   for (std::size_t f = 0; f < columns.modes.size(); ++f) {
     const FittedFunction& function = unknowns_.functions[f];
     const Matrix root = function.expansion.root(columns.modes[f], function.prior.lengthscales);
     std::vector<double> signs(root.columns());
     for (std::size_t k = 0; k < signs.size(); ++k) signs[k] = random_uniform(f, k) < 0.5 ? -1 : 1;
-    const Coefficients drawn =
-        Columns{0, {columns.modes[f]}}.candidate(product(root, signs)).functions[0];
-    draw +=
-        known_field(function.expansion.name(), function.expansion.sum(drawn))(form.domain, {}, 0);
+    std::ranges::copy(product(root, signs), std::back_inserter(c));
+  }
+  return columns.candidate(c).functions;
+}
+
+Options Forward::pin_with_room(const Trial& trial, const Columns& columns) const {
+  constexpr double drawn_share = 0.1;  // Of the prior's size, so that Newton's method gets there.
+  Candidate candidate = trial.candidate;
+  const std::vector<Coefficients> drawn = draw(columns);
+  for (std::size_t f = 0; f < drawn.size(); ++f) {
+    for (const auto& [mode, value] : drawn[f])
+      candidate.functions[f][mode] += drawn_share * unknowns_.functions[f].prior.size * value;
+  }
+  const Trial other =
+      solve(std::move(candidate), trial.outcome.asked, warm_start(trial.outcome), Effort::bound);
+  const bool finer =
+      other.failure.empty() && other.outcome.sizes.unknowns > trial.outcome.sizes.unknowns;
+  return (finer ? other : trial).outcome.choices;
+}
+
+std::unique_ptr<Forward::HeldFunctions> Forward::hold(const Trial& trial, const Columns& columns,
+                                                      double accuracy, double cut) const {
+  const Solution& solution = trial.outcome.solution.value();
+  if (solution.on_grid()) return nullptr;
+  const Problem& form = form_of(trial.model->problem, solution);
+  const std::vector<Coefficients> drawn = draw(columns);
+  Expr sum;
+  for (std::size_t f = 0; f < drawn.size(); ++f) {
+    const Expansion& expansion = unknowns_.functions[f].expansion;
+    sum += known_field(expansion.name(), expansion.sum(drawn[f]))(form.domain, {}, 0);
   }
   Solution rough = solution;
-  rough.fields[0].field = formula_field(study_.shop.comm, draw);
+  rough.fields[0].field = formula_field(study_.shop.comm, sum);
   try {
     const Mould mould = mould_with_room(study_.shop, form, trial.outcome, rough,
                                         std::min(room_factor * std::sqrt(cut), least_room));
@@ -155,45 +180,49 @@ std::unique_ptr<Forward::HeldFunctions> Forward::hold(const Trial& trial, const 
   }
 }
 
-std::vector<double> Forward::by_solves(const Trial& trial, const Direction& direction) const {
+std::vector<double> Forward::by_solves(const Trial& trial, const Direction& direction,
+                                       Options fixed) const {
   const std::size_t own = direction.unknown;
   const double step =
       solve_step * (direction.mode.empty()
                         ? unknowns_.constants[own].scale(trial.candidate.constants[own])
                         : unknowns_.functions[own].prior.size);
-  Options fixed = trial.outcome.choices;
   fixed.solver.estimate = false;
   fixed.solver.play.reset();
   const auto beside = [&](double offset) {
     Candidate candidate = trial.candidate;
     (direction.mode.empty() ? candidate.constants[own]
                             : candidate.functions[own][direction.mode]) += offset;
-    return solve(std::move(candidate), fixed, Checkpoint{trial.outcome.solution.value()}, true);
+    return solve(std::move(candidate), fixed, Checkpoint{trial.outcome.solution.value()},
+                 direction.mode.empty() ? Effort::bound : Effort::rough);
   };
   const Trial ahead = beside(step);
   const Trial behind = beside(-step);
   const bool forward = ahead.failure.empty();
   const bool backward = behind.failure.empty();
   if (!forward && !backward)
-    throw Divergence("the fit found no solution next to its last one: " + ahead.failure);
+    throw Divergence("the fit found no solution next to its last one; give another [guess]");
   return difference((forward ? ahead : trial).readings, (backward ? behind : trial).readings,
                     forward && backward ? 2 * step : step);
 }
 
 void Forward::differentiate(const Trial& trial, const Columns& columns, double accuracy, double cut,
                             Slopes& slopes) const {
-  std::optional<std::unique_ptr<HeldFunctions>> held;
+  std::unique_ptr<HeldFunctions> held;
+  std::optional<Options> roomy;
   for (const Direction& direction : directions_of(columns)) {
     if (slopes.columns.contains(direction)) continue;
-    const bool mode = !direction.mode.empty();
-    if (mode && !held) held = hold(trial, columns, accuracy, cut);
-    slopes.columns[direction] =
-        mode && *held
-            ? (*held)->along(
-                  direction.unknown,
-                  unknowns_.functions[direction.unknown].expansion.function(direction.mode),
-                  slopes.doubt)
-            : by_solves(trial, direction);
+    std::vector<double>& column = slopes.columns[direction];
+    if (direction.mode.empty()) {
+      column = by_solves(trial, direction, trial.outcome.choices);
+      continue;
+    }
+    if (!held && !roomy) held = hold(trial, columns, accuracy, cut);
+    if (!held && !roomy) roomy = pin_with_room(trial, columns);
+    const Expansion& expansion = unknowns_.functions[direction.unknown].expansion;
+    column = roomy
+                 ? by_solves(trial, direction, *roomy)
+                 : held->along(direction.unknown, expansion.function(direction.mode), slopes.doubt);
   }
 }
 

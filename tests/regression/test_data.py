@@ -225,7 +225,7 @@ class Fits(Case):
 
     def test_the_tolerance_bounds_the_numerical_error_on_every_route(self):
         best = self.count(options="solver.tolerance=1e-7").at(x=LINE)
-        for options in "", "method.name=gp", "method.name=fd":
+        for options in "", "points.grid=18", "method.name=gp", "method.name=fd":
             with self.subTest(options):
                 result = self.count(options=f"solver.tolerance=1e-3 {options}")
                 found = result.at(x=LINE)
@@ -243,6 +243,13 @@ class Fits(Case):
                      "solver.tolerance=1e-3")
         truth = np.outer(1 + 0.02 * TURN**2 * LINE, np.sin(TURN * LINE))
         check_band(self, result.at(t=LINE, x=LINE), truth, 0.05)
+
+    def test_the_forcing_of_an_ordinary_equation(self):
+        t = 3 * self.x
+        deck = """[domain]\nt = time 0 3\n[unknowns]\nfields = u\nfunctions = W
+                  [equations]\ne = d(u, t) = W - u\n[boundary]\nb = t.min: u = 0\n"""
+        result = fit(self, deck, "u", {"t": t}, np.sin(2 * t), 0.01, "solver.tolerance=1e-3")
+        check_band(self, result.at(t=3 * LINE), 2 * np.cos(6 * LINE) + np.sin(6 * LINE), 0.3)
 
     def test_an_initial_density(self):
         t, x = np.random.default_rng(5).random((2, 100))

@@ -33,7 +33,8 @@ Mould mould_of(const Problem& form, const Options& options, const Discretisation
 /// if there is one.
 Mould mould_of(const Workshop& shop, const Problem& form, const Outcome& outcome, bool light);
 
-/// Collective. The same, made finer until it holds another solution of that form to this accuracy.
+/// Collective. The same, made finer until it holds another solution of that form to this accuracy,
+/// whatever the outcome's settings.
 Mould mould_with_room(const Workshop& shop, const Problem& form, const Outcome& outcome,
                       const Solution& other, double accuracy);
 
