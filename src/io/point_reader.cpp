@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <limits>
+#include <set>
 
 namespace throng {
 namespace {
@@ -68,10 +69,15 @@ bool is_missing(const std::string& cell) {
   return cell.size() <= 4 && std::ranges::count(marks, lower(cell)) > 0;
 }
 
-/// As "x" for "x (m)" and "x [m]".
-std::string without_unit(const std::string& title) {
-  const bool closed = title.ends_with(')') || title.ends_with(']');
-  return closed ? trim(title.substr(0, title.find_first_of("(["))) : title;
+/// Makes "x" of "x (m)" and "x [m]", unless another column has that bare title.
+void drop_units(std::vector<std::string>& titles) {
+  std::set<std::string> taken;
+  for (const std::string& title : titles) taken.insert(lower(title));
+  for (std::string& title : titles) {
+    if (!title.ends_with(')') && !title.ends_with(']')) continue;
+    const std::string bare = trim(title.substr(0, title.find_first_of("([")));
+    if (!taken.contains(lower(bare))) title = bare;
+  }
 }
 
 }  // namespace
@@ -108,7 +114,7 @@ bool PointReader::try_header(const std::string& line, char separator, std::strin
   row.add(line.substr(line.starts_with('#') ? 1 : 0));  // NumPy writes its header as a comment.
   width_ = row.cells.size();
   std::vector<std::string> titles = std::move(row).finish();
-  for (std::string& title : titles) title = without_unit(title);
+  drop_units(titles);
 
   columns_.clear();
   names_.clear();

@@ -34,6 +34,13 @@ TEST(PointReader, FindsTheAxesInTablesAsPeopleSaveThem) {
   EXPECT_TRUE(read("t,x\n#1,2\n# N/A\n#NOTE\n#Why?\n#####\n#N/A rows were dropped\n").empty());
 }
 
+TEST(PointReader, DropsAUnitOnlyWhereNoColumnHasTheBareTitle) {
+  EXPECT_EQ(read("t [s],x (m)\n1,2\n"), (Numbers{1, 2}));
+  EXPECT_EQ(read("t,x (old),x\n1,2,3\n"), (Numbers{1, 3}));
+  EXPECT_EQ(read("T,t [s],x\n1,2,3\n"), (Numbers{1, 3}));
+  EXPECT_TRUE(refused([] { read("t,x (m),x (ft)\n1,2,3\n"); }, "two columns"));
+}
+
 TEST(PointReader, NamesTheCauseOfEachFault) {
   const std::vector<std::pair<std::string, std::string>> cases{
       {"", "no header"},
