@@ -4,55 +4,20 @@
 #include "throng/study/players.hpp"
 
 #include <cmath>
-#include <numeric>
 
 #include "chart.hpp"
 #include "enclosure.hpp"
-#include "throng/base/random.hpp"
-#include "throng/shape/shape.hpp"
+#include "schedule.hpp"
+#include "streams.hpp"
 
 namespace throng {
 namespace {
 
-constexpr int least_steps = 400;
-constexpr int most_steps = 200'000;
-/// In a step, a typical player crosses at most this part of an axis by drift, or by noise; and has
-/// at most this chance to switch.
-constexpr double drift_stride = 0.004;
-constexpr double noise_stride = 0.03;
-constexpr double switch_chance = 0.02;
-constexpr Index scouts = 512;
 /// Many players are recorded at few times.
 constexpr Index many_players = 10'000;
 constexpr int few_times = 11;
 constexpr int many_times = 101;
 constexpr Index batch_rows = 1 << 21;
-/// A stationary game is followed until this part of the players' discounted weight is left.
-constexpr double forgotten = 1e-4;
-/// The value meets the cost of stopping to this multiple of its error, where players stop.
-constexpr double stopping_doubt = 3;
-
-/// The streams of random numbers of one player.
-enum class Draw : std::uint8_t { start, noise, exit, clock };
-
-std::uint64_t stream_of(std::uint64_t seed, Index player, Draw purpose) {
-  return random_bits(random_bits(seed, static_cast<std::uint64_t>(purpose)), player);
-}
-
-std::vector<std::uint64_t> streams_of(std::uint64_t seed, Range players, Draw purpose) {
-  std::vector<std::uint64_t> streams;
-  for (Index p = players.begin; p < players.end; ++p)
-    streams.push_back(stream_of(seed, p, purpose));
-  return streams;
-}
-
-struct Schedule {
-  double start = 0, step = 0;
-  int steps = 0, between_records = 1;
-  /// Players stop where it costs no more than this beyond going on, and the crowd is no denser than
-  /// this: where both are worth nothing, as far from an option's strike, they stay.
-  double stopping_margin = 0, vacuum = 0;
-};
 
 /// Some players, from the start to the end of their game.
 class Walk {
@@ -285,78 +250,6 @@ class Walk {
   Matrix now_, ahead_;
   std::vector<std::vector<double>> records_;  ///< By player.
 };
-
-/// The rate at which the first crowd leaves a stationary game, as it must at that at which others
-/// enter.
-double turnover(const Problem& form, const Solution& solution) {
-  std::array<Expr, 2> rows;
-  for (const Population& crowd : form.populations) {
-    rows[0] += crowd.source;
-    rows[1] += form.plain_field(crowd.density);
-  }
-  const Sample rule = form.window->quadrature(solution.comm().part(), {},
-                                              std::vector<int>(form.domain.size(), 32), scouts * 8);
-  const Matrix values = Readout(form, solution, true).evaluate(rows, rule.points);
-  std::array<double, 2> sums{};
-  for (Index i = 0; i < values.rows(); ++i)
-    sums = {sums[0] + rule.weights[i] * values(i, 0), sums[1] + rule.weights[i] * values(i, 1)};
-  solution.comm().sum(sums);
-  return std::max(sums[0] / sums[1], 0.0);
-}
-
-/// The width of the smallest door of a shape; infinite if there is none.
-double narrowest_exit(const Problem& form) {
-  double least = HUGE_VAL;
-  for (const Face& exit : form.domain.shape ? form.populations[0].exits : std::vector<Face>())
-    least = std::min(
-        least, std::pow(form.geometry->measure(exit), 1.0 / (form.domain.shape->dimension() - 1)));
-  return least;
-}
-
-/// Collective. From a few players of the first crowd, the same on any number of ranks.
-Schedule plan_steps(const Problem& form, const Solution& solution, Chart& chart, double error,
-                    const SimulationPlan& plan, int times) {
-  const Comm& comm = solution.comm();
-  const std::optional<int> time = form.domain.time_axis();
-  Schedule schedule{time ? form.domain[*time].low : 0};
-  const Party party = chart.draw(streams_of(0, comm.share(scouts), Draw::start));
-  Matrix seen;
-  chart.read(schedule.start, party, seen);
-  seen = comm.gather(seen);
-  const auto typical = [&](Index column) {
-    const std::span<const double> values = seen.column(column);
-    return std::sqrt(std::inner_product(values.begin(), values.end(), values.begin(), 0.0) /
-                     scouts);
-  };
-  double horizon = time ? form.domain[*time].length() : plan.horizon.value_or(1);
-  if (!time && !plan.horizon && !form.populations[0].game.value().ergodic) {
-    // The last players leave more slowly than the mean of them does.
-    constexpr double stragglers = 3;
-    const Population& crowd = form.populations[0];
-    const bool leave = !crowd.exits.empty() || crowd.game.value().player.stopping_cost;
-    const double decay =
-        typical(Chart::discount) + (leave ? turnover(form, solution) / stragglers : 0);
-    horizon = decay > 0 ? -std::log(forgotten) / decay : 1;
-  }
-  double pace = typical(Chart::discount) / switch_chance;
-  for (Index d = 0; d < std::ssize(chart.space()); ++d) {
-    const double length =
-        std::min(form.domain[chart.space()[d]].length(), 2 * narrowest_exit(form));
-    pace = std::max({pace, typical(chart.drift(d)) / (drift_stride * length),
-                     2 * typical(chart.viscosity(d)) / std::pow(noise_stride * length, 2)});
-  }
-  for (Index c = chart.rate(0); c < seen.columns(); ++c)
-    pace = std::max(pace, typical(c) / switch_chance);
-  const double wanted =
-      plan.steps ? *plan.steps : std::clamp<double>(pace * horizon, least_steps, most_steps);
-  schedule.between_records = static_cast<int>(std::ceil(wanted / (times - 1)));
-  schedule.steps = schedule.between_records * (times - 1);
-  schedule.step = horizon / schedule.steps;
-  schedule.stopping_margin = stopping_doubt * std::clamp(error, 1e-9, 1e-3) *
-                             std::max(typical(Chart::last_cost), typical(Chart::margin));
-  schedule.vacuum = std::clamp(error, 1e-6, 1e-3) * typical(Chart::density);
-  return schedule;
-}
 
 }  // namespace
 
