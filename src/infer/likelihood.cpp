@@ -17,6 +17,15 @@ constexpr double lengthscale_doubt = 2;
 constexpr double plain_excess = 3;
 /// A function of size 1 that moves the observations by less than this part of them is not seen.
 constexpr double unseen_function = 1e-9;
+/// The log of the ratio lies between one at which the data see nothing, and so far above that of
+/// the data themselves; a scan goes only a little above it.
+constexpr double faintest_ratio = -3;
+constexpr double ratio_headroom = 10;
+constexpr double scanned_headroom = 2;
+/// A scan covers these logs of a lengthscale over its usual value; the descent may go on from
+/// there.
+constexpr double shortest_scanned = -3;
+constexpr double longest_scanned = 1.1;
 /// The steps of a scan, and of the differences, in the logs.
 constexpr double ratio_stride = 1.5;
 constexpr double length_stride = 0.35;
@@ -38,7 +47,8 @@ class Likelihood {
           f, function.expansion.root(linear.columns.modes[f], function.prior.lengthscales));
       if (!(seen > unseen_function * linear.signal)) continue;
       if (function.learns_size)
-        add({f, {}, -3, strongest + 10}, std::log(function.prior.size * seen));
+        add({f, {}, faintest_ratio, strongest + ratio_headroom},
+            std::log(function.prior.size * seen));
       for (std::size_t a = 0; a < function.lengths.size() && function.learns_lengthscales; ++a) {
         const double least = std::log(std::max(function.lengths[a].least, shortest[f][a]));
         add({f, a, least, std::max(least, std::log(function.lengths[a].most))},
@@ -61,12 +71,17 @@ class Likelihood {
         }
       }
       std::vector<Logs> points{logs_};
-      for (double offset = -3; offset < 1.1 && !lengths.empty(); offset += length_stride) {
+      for (double offset = shortest_scanned; offset < longest_scanned && !lengths.empty();
+           offset += length_stride) {
         Logs point = logs_;
         for (const std::size_t k : lengths) point[k] = within(k, usual(k) + offset);
         if (point != points.back()) points.push_back(point);
       }
-      take_best(size ? along(points, *size, 0, knobs_[*size].high - 8, ratio_stride) : points);
+      if (size) {
+        const double highest = knobs_[*size].high - (ratio_headroom - scanned_headroom);
+        points = along(points, *size, 0, highest, ratio_stride);
+      }
+      take_best(points);
       for (const std::size_t k : lengths) {
         if (lengths.size() > 1)
           take_best(along({logs_}, k, knobs_[k].low, knobs_[k].high, 2 * length_stride));
@@ -78,8 +93,7 @@ class Likelihood {
   void descend() {
     for (int n = 0; n < most_likelihood_steps && !logs_.empty(); ++n) {
       const Logs step = newton_step();
-      double longest = 0;
-      for (const double part : step) longest = std::max(longest, std::abs(part));
+      const double longest = largest_magnitude(step);
       const auto after = [&](double length) {
         Logs point = logs_;
         for (std::size_t k = 0; k < point.size(); ++k)
@@ -89,6 +103,7 @@ class Likelihood {
       // So close, the differences and the values need not agree on where the least lies.
       if (longest < log_difference) {
         logs_ = after(1);
+        objective_.reset();
       } else if (!take_best({after(1), after(0.3), after(0.03)})) {
         return;
       }
@@ -180,27 +195,36 @@ class Likelihood {
     return comm_.gather(own);
   }
 
+  /// Puts the present point before the others, and assesses it only once.
+  std::vector<double> objectives_beside(std::vector<Logs>& points) {
+    points.insert(points.begin(), logs_);
+    std::vector<double> values = objectives(std::span(points).subspan(objective_ ? 1 : 0));
+    if (objective_) values.insert(values.begin(), *objective_);
+    objective_ = values[0];
+    return values;
+  }
+
   /// False if none is better than the present one.
   bool take_best(std::vector<Logs> points) {
-    points.insert(points.begin(), logs_);
-    const std::vector<double> values = objectives(points);
+    const std::vector<double> values = objectives_beside(points);
     const auto best = std::ranges::min_element(values) - values.begin();
     logs_ = points[best];
+    objective_ = values[best];
     return best > 0;
   }
 
-  [[nodiscard]] Logs newton_step() const {
+  [[nodiscard]] Logs newton_step() {
     const Index n = std::ssize(logs_);
     const double h = log_difference;
-    std::vector<Logs> points{logs_};
+    std::vector<Logs> points;
     for (Index i = 0; i < n; ++i) {
       points.emplace_back(logs_)[i] += h;
       points.emplace_back(logs_)[i] -= h;
     }
     for (Index i = 0; i < n; ++i) {
-      for (Index j = 0; j < i; ++j) points.emplace_back(Logs(points[2 * i + 1]))[j] += h;
+      for (Index j = 0; j < i; ++j) points.emplace_back(Logs(points[2 * i]))[j] += h;
     }
-    const std::vector<double> f = objectives(points);
+    const std::vector<double> f = objectives_beside(points);
     Matrix step(n, 1);
     Matrix curvature(n, n);
     std::vector<bool> stuck(n);
@@ -229,6 +253,7 @@ class Likelihood {
   std::span<const FittedFunction> functions_;
   std::vector<Knob> knobs_;
   Logs logs_;
+  std::optional<double> objective_;  ///< At those, once it is known.
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 
 #include <numbers>
 
+#include "throng/linalg/blas.hpp"
 #include "throng/parallel/memory.hpp"
 
 namespace throng {
@@ -23,12 +24,6 @@ constexpr double far_misfit = 10;
 constexpr double far_tolerance = 0.1;
 /// A constant is left open if its deviation is this part of that which stands for infinity.
 constexpr double open_share = 0.3;
-
-double largest_magnitude(std::span<const double> values) {
-  double largest = 0;
-  for (const double value : values) largest = std::max(largest, std::abs(value));
-  return largest;
-}
 
 /// False if `modes` had them all.
 bool merge_modes(Modes& modes, const Modes& more) {
@@ -68,8 +63,7 @@ void require_room(const Workshop& shop, const Forward& forward, const Columns& c
   if (bytes <= shop.memory) return;
   throw InputError(
       fmt::format("the observations and {} unknowns of the fit need {} of memory on a rank, and {} "
-                  "is left; use "
-                  "more ranks, or a higher limits.memory",
+                  "is left; use more ranks, or a higher limits.memory",
                   columns.size(), decimal_bytes(bytes), decimal_bytes(std::max(shop.memory, 0.0))));
 }
 

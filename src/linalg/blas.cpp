@@ -2,12 +2,19 @@
 
 #include <petscsys.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "fortran.hpp"
 #include "throng/base/error.hpp"
 
 namespace throng {
+
+double largest_magnitude(std::span<const double> values) {
+  double largest = 0;
+  for (const double value : values) largest = std::max(largest, std::abs(value));
+  return largest;
+}
 
 void gemm(Transpose ta, Transpose tb, double alpha, ConstMatrixView a, ConstMatrixView b,
           double beta, MatrixView c) {

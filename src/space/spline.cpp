@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "throng/base/alarm.hpp"
+#include "throng/linalg/blas.hpp"
 
 namespace throng {
 namespace {
@@ -11,6 +12,8 @@ namespace {
 /// and would only ring further.
 constexpr double degree_gain = 1.0 / 3;
 constexpr int highest_chosen_degree = 7;
+/// An error below this part of the values is rounding, and speaks against no degree.
+constexpr double rounding_share = 1e-13;
 /// A feature ends where its curvature has fallen to this part of its peak.
 constexpr double feature_edge = 0.3;
 constexpr int features_per_axis = 16;
@@ -206,8 +209,7 @@ std::vector<KnownFunction::Feature> Spline::features() const {
 
 SplineChoice choose_spline(const Domain& domain, const Grid& nodes,
                            std::span<const double> values) {
-  double rounding = 0;
-  for (const double value : values) rounding = std::max(rounding, 1e-13 * std::abs(value));
+  const double rounding = rounding_share * largest_magnitude(values);
   SplineChoice choice;
   for (int a = 0; a < domain.size(); ++a) {
     const ArrayLines lines(extents_of(nodes), a);

@@ -35,6 +35,9 @@ void triangle_solve(Transpose transpose, ConstMatrixView r, MatrixView b);
 /// the imaginary part of an eigenvector as its two `vectors`.
 std::vector<std::complex<double>> eigenvalues(MatrixView a, MatrixView vectors);
 
+/// 0 if there are none.
+double largest_magnitude(std::span<const double> values);
+
 inline double dot(std::span<const double> x, std::span<const double> y) {
   double sum = 0;
 #pragma omp simd reduction(+ : sum) simdlen(32)
